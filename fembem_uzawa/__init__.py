@@ -1,0 +1,1 @@
+"""Adaptive FEM-BEM coupling for transmission problems in unbounded space."""

@@ -1,0 +1,1 @@
+"""The exterior: boundary elements."""

@@ -1,0 +1,43 @@
+"""How kernels are compiled and spread over threads.
+
+Kernels release the GIL and run on short-lived Python threads. numba's own thread pools would abort the
+process after a fork (OpenMP) or when two solves run at once (workqueue), and compile far more slowly.
+"""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
+
+import numba
+
+# Below this many operations, starting threads costs more than they save.
+THREADED_WORK = 200_000
+# Enough pieces to even out the load, and to let Ctrl-C through between them.
+PIECES_PER_THREAD = 8
+
+
+def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    def compile_lazily(function: Callable[..., Any]) -> Any:
+        try:
+            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+        except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
+            return numba.njit(function, nogil=True, error_model="numpy", **options)
+
+    return compile_lazily
+
+
+kernel = _compiler()
+# May reorder sums, which lets loops vectorise. Not for formulas that rely on exact cancellation.
+vector_kernel = _compiler(fastmath={"reassoc", "contract", "nsz", "arcp"})
+
+
+def in_threads(function: Callable[..., None], count: int, *arguments: Any, work: float) -> None:
+    """Call `function(start, stop, *arguments)` on pieces of range(count), `work` operations in all."""
+    threads = numba.config.NUMBA_NUM_THREADS
+    if work < THREADED_WORK or count < 2:
+        function(0, count, *arguments)
+        return
+    pieces = min(count, threads * PIECES_PER_THREAD, 1 + int(work / THREADED_WORK))
+    cuts = [count * piece // pieces for piece in range(pieces + 1)]
+    with ThreadPoolExecutor(threads) as pool:
+        list(pool.map(lambda start, stop: function(start, stop, *arguments), cuts[:-1], cuts[1:]))

@@ -1,0 +1,1 @@
+"""The interior: finite elements on scikit-fem."""

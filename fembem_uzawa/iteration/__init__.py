@@ -1,0 +1,1 @@
+"""The iterations that couple the interior to the exterior."""

@@ -1,0 +1,1 @@
+"""Material laws A(x, ∇u)."""

@@ -1,0 +1,1 @@
+"""Reading, checking and refining meshes, and their oriented boundary."""
