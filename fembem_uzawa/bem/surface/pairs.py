@@ -1,0 +1,84 @@
+"""Galerkin integrals of two panels that are too close for Gauss rules on both.
+
+Each function returns ∫∫ 1/r and, for the trial panel's three hat functions λ, ∫∫ λ(y) n(y)·(x − y)/r³.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compiled import kernel, vector_kernel
+from .contours import are_coplanar, contour_integrals
+from .geometry import Geometry
+from .rules import DEGREE_7
+from .triangle import (
+    Triangle,
+    distance,
+    double_layers,
+    single_layer,
+    single_layer_gradient,
+    triangle_at,
+    view,
+)
+from .vectors import Vector, combine, dot, inline, minus, vector_at
+
+# From this many of its radii away, a panel's 16-point rule integrates the other one's closed form to 10⁻⁶.
+SEPARATED = 2.5
+
+FIRST, SECOND, THIRD, WEIGHTS = np.ascontiguousarray(DEGREE_7.T)
+
+
+@vector_kernel
+def _gauss_on_test(test: Triangle, trial: Triangle) -> tuple[float, Vector]:
+    single = a = b = c = 0.0
+    for k in range(len(WEIGHTS)):
+        x, weight = combine((FIRST[k], SECOND[k], THIRD[k]), test.corners), WEIGHTS[k] * test.area
+        seen = view(trial, x)
+        double = double_layers(trial, seen, x)
+        single += weight * single_layer(seen)
+        a, b, c = a + weight * double[0], b + weight * double[1], c + weight * double[2]
+    return single, (a, b, c)
+
+
+@vector_kernel
+def _gauss_on_trial(test: Triangle, trial: Triangle) -> tuple[float, Vector]:
+    """With the test panel's single layer U, the integrals are ∫ U and ∫ λ n·∇U."""
+    single = a = b = c = 0.0
+    for k in range(len(WEIGHTS)):
+        y, weight = combine((FIRST[k], SECOND[k], THIRD[k]), trial.corners), WEIGHTS[k] * trial.area
+        seen = view(test, y)
+        flux = weight * dot(trial.normal, single_layer_gradient(test, seen))
+        single += weight * single_layer(seen)
+        a, b, c = a + flux * FIRST[k], b + flux * SECOND[k], c + flux * THIRD[k]
+    return single, (a, b, c)
+
+
+@inline
+def _nearest_corner(test: Floats, trial: Floats) -> int:
+    """The test panel's corner that is nearest to one of the trial panel's: a shared one, if there is any."""
+    nearest, least = 0, np.inf
+    for i in range(3):
+        for j in range(3):
+            gap = minus(vector_at(test, i), vector_at(trial, j))
+            if dot(gap, gap) < least:
+                nearest, least = i, dot(gap, gap)
+    return nearest
+
+
+@kernel
+def close_pair(rule: Any, geometry: Geometry, i: int, j: int, needs_single: bool) -> tuple[float, Vector]:
+    """The integrals for test panel i and trial panel j. `rule` is a SEGMENT_RULE to work in."""
+    apex = _nearest_corner(geometry.corners[i], geometry.corners[j])
+    origin = vector_at(geometry.corners[i], apex)
+    test, trial = triangle_at(geometry.corners[i], origin), triangle_at(geometry.corners[j], origin)
+    flat = i == j or are_coplanar(test, trial)
+    if flat and not needs_single:
+        return 0.0, (0.0, 0.0, 0.0)
+    test_clearance = distance(trial, minus(vector_at(geometry.centres, i), origin)) / geometry.radii[i]
+    trial_clearance = distance(test, minus(vector_at(geometry.centres, j), origin)) / geometry.radii[j]
+    if max(test_clearance, trial_clearance) < SEPARATED:
+        return contour_integrals(rule, test, trial, apex, flat)
+    if test_clearance >= trial_clearance:
+        return _gauss_on_test(test, trial)
+    return _gauss_on_trial(test, trial)

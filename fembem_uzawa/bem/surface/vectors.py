@@ -1,0 +1,58 @@
+"""Vectors in space as tuples, which compiled code keeps in registers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import register_jitable
+
+from ...arrays import Floats
+
+Vector = tuple[float, float, float]
+
+# For the parts of a kernel's innermost loop: a call that is left in a loop keeps it from vectorising.
+# Called from Python, such a function runs uncompiled.
+inline: Callable[[Callable[..., Any]], Any] = register_jitable(
+    forceinline=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
+)
+
+
+@inline
+def vector_at(points: Floats, index: int) -> Vector:
+    return points[index, 0], points[index, 1], points[index, 2]
+
+
+@inline
+def minus(a: Vector, b: Vector) -> Vector:
+    return a[0] - b[0], a[1] - b[1], a[2] - b[2]
+
+
+@inline
+def times(factor: float, a: Vector) -> Vector:
+    return factor * a[0], factor * a[1], factor * a[2]
+
+
+@inline
+def plus_times(a: Vector, factor: float, b: Vector) -> Vector:
+    return a[0] + factor * b[0], a[1] + factor * b[1], a[2] + factor * b[2]
+
+
+@inline
+def combine(factors: Vector, vectors: tuple[Vector, Vector, Vector]) -> Vector:
+    a, b, c = vectors
+    return plus_times(plus_times(times(factors[0], a), factors[1], b), factors[2], c)
+
+
+@inline
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
+
+
+@inline
+def cross(a: Vector, b: Vector) -> Vector:
+    return a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]
+
+
+@inline
+def norm(a: Vector) -> float:
+    return np.sqrt(dot(a, a))
