@@ -1,0 +1,123 @@
+"""Refusing meshes on which a solution would be wrong."""
+
+from itertools import combinations, permutations
+from os import PathLike
+
+import numpy as np
+import skfem
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from .contacts import check_contacts
+from .rows import equal_neighbours
+from .simplices import ROUNDING, determinants, facet_normals, place
+
+# A cell lower than this fraction of its length leaves hardly a digit in its stiffness matrix.
+FLAT = 1e-12
+
+
+def check_mesh(mesh: skfem.Mesh) -> None:
+    """Raise InputError unless `mesh` is a conforming mesh of straight triangles or tetrahedra."""
+    _check_kind(mesh)
+    _check_arrays(mesh.p, mesh.t)
+    points, cells = mesh.p, np.sort(mesh.t, axis=0)
+    signs = _orientations(points, cells)
+    # Facet k of a cell lacks its corner k. `outward` says whether the facet's normal leaves the cell.
+    facets = np.hstack([np.delete(cells, k, axis=0) for k in range(len(cells))])
+    outward = np.concatenate([signs * (-1) ** k for k in range(len(cells))])
+    first, second = equal_neighbours(facets.T)
+    if (first[1:] == second[:-1]).any() or (outward[first] == outward[second]).any():
+        raise InputError(_bad_neighbours(points, cells, facets, outward))
+    outer = np.ones(len(outward), dtype=bool)
+    outer[first] = outer[second] = False
+    check_contacts(points, facets[:, outer], outward[outer])
+
+
+def _check_kind(mesh: object) -> None:
+    if getattr(mesh, "elem", None) in (skfem.ElementTriP1, skfem.ElementTetP1):
+        return
+    if isinstance(mesh, str | PathLike):
+        cure = "Read the file with load_mesh(path)."
+    elif isinstance(mesh, skfem.MeshTri | skfem.MeshTet):
+        plain = "MeshTri" if isinstance(mesh, skfem.MeshTri) else "MeshTet"
+        cure = f"Straighten a second-order mesh with skfem.{plain}.from_mesh(mesh)."
+    elif isinstance(mesh, skfem.MeshQuad):
+        cure = "Split its cells with mesh.to_meshtri()."
+    elif hasattr(mesh, "to_meshtet"):
+        cure = "Split its cells with mesh.to_meshtet(), or save it and read the file with load_mesh(path)."
+    else:
+        cure = "Build one from points and cells, or read a file with load_mesh(path)."
+    raise InputError(
+        f"mesh must be a first-order skfem MeshTri or MeshTet, not {type(mesh).__name__}. {cure}"
+    )
+
+
+def _check_arrays(points: Floats, cells: Ints) -> None:
+    if cells.size == 0:
+        raise InputError("The mesh is empty: it has no cells. Mesh the body with triangles or tetrahedra.")
+    if points.ndim == cells.ndim == 2 and len(points) == len(cells) == 3:
+        raise InputError(
+            "The mesh is a surface: triangles with three coordinates. Fill it with tetrahedra, "
+            "or give a plane mesh two coordinates."
+        )
+    if points.ndim != 2 or cells.ndim != 2 or (len(points), len(cells)) not in [(2, 3), (3, 4)]:
+        raise InputError(
+            f"The mesh has points of shape {points.shape} and cells of shape {cells.shape}. "
+            "Give them the shapes (d, points) and (d + 1, cells), with d = 2 or 3."
+        )
+    for cell in np.flatnonzero(((cells < 0) | (cells >= points.shape[1])).any(axis=0))[:1]:
+        raise InputError(
+            f"Cell {cell} of the mesh has the vertices {cells[:, cell].tolist()}, but there are "
+            f"{points.shape[1]} points. Number them from 0."
+        )
+    for point in np.flatnonzero(~np.isfinite(points).all(axis=0))[:1]:
+        raise InputError(
+            f"Point {point} of the mesh is {place(points[:, [point]])}. Give it finite coordinates."
+        )
+
+
+def _orientations(points: Floats, cells: Ints) -> Ints:
+    """The sign of each cell's determinant. A flat cell has none, and is refused."""
+    dim = len(points)
+    corners = np.take(points, cells, axis=1)
+    volumes = determinants(corners)
+    lengths = np.ptp(corners, axis=1).max(axis=0)
+    least_height = FLAT * lengths + ROUNDING * np.abs(corners[:, 0]).max(axis=0)
+    # No facet's normal is longer than 2·length^(d − 1), which clears nearly every cell cheaply.
+    suspects = np.flatnonzero(np.abs(volumes) <= 2 * least_height * lengths ** (dim - 1))
+    if len(suspects):
+        corners = corners[:, :, suspects]
+        normals = [facet_normals(corners[:, list(facet)]) for facet in combinations(range(dim + 1), dim)]
+        bases = np.linalg.norm(normals, axis=1).max(axis=0)
+        # The sizes of the determinant's terms bound its rounding error.
+        edges = np.abs(np.delete(corners, 1, axis=1) - corners[:, [1]])
+        terms = sum(edges[range(dim), order].prod(axis=0) for order in permutations(range(dim)))
+        flat = suspects[np.abs(volumes[suspects]) <= least_height[suspects] * bases + ROUNDING * terms]
+        if len(flat):
+            raise InputError(
+                f"Cell {flat[0]} of the mesh, at {place(points[:, cells[:, flat[0]]])}, is flat: it has no "
+                f"{'area' if dim == 2 else 'volume'} ({len(flat)} in all). Mesh the body again, "
+                "or save the mesh with more digits."
+            )
+    return np.sign(volumes).astype(np.int8)
+
+
+def _bad_neighbours(points: Floats, cells: Ints, facets: Ints, outward: Ints) -> str:
+    """Why some facet has two cells on one side."""
+    for a, b in zip(*equal_neighbours(cells.T), strict=True):
+        return (
+            f"The mesh has a repeated cell at {place(points[:, cells[:, a]])}: cells {min(a, b)} and "
+            f"{max(a, b)} have the same vertices. Remove one of them."
+        )
+    first, second = equal_neighbours(facets.T)
+    for facet in second[:-1][first[1:] == second[:-1]]:
+        return (
+            f"More than two cells of the mesh share the facet at {place(points[:, facets[:, facet]])}, "
+            "so they overlap. Remove the extra cells, or mesh the body again."
+        )
+    pair = (outward[first] == outward[second]).argmax()
+    a, b = sorted([first[pair] % cells.shape[1], second[pair] % cells.shape[1]])
+    return (
+        f"The mesh is folded at {place(points[:, facets[:, first[pair]]])}: cells {a} and {b} overlap, "
+        "as one of them is inverted. Move the misplaced node back, or mesh the body again."
+    )

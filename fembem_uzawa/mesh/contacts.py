@@ -1,0 +1,166 @@
+"""Finding false cracks and overlaps from the boundary of a mesh.
+
+Once every inner facet has a cell on either side, the number of cells that cover a point is the boundary's
+winding number about it. So it is enough that the boundary does not meet itself and has nothing outside it.
+"""
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+from ..errors import InputError
+from .box_tree import BoxTree
+from .rows import equal_neighbours
+from .simplices import ROUNDING, facet_normals, place
+
+# Facets closer than this fraction of their width touch: far below any gap that is drawn on purpose.
+CONTACT = 1e-8
+# A notch sharper than this, in radians, is a hanging node whose coordinates were rounded in a file.
+CRACK_ANGLE = 1e-4
+# Weights of a point in a facet. Irrational ratios keep rays from it off the edges of regular meshes.
+PROBE_WEIGHTS = np.sqrt([2.0, 3.0, 7.0])
+
+JOIN_THE_PARTS = (
+    "Mesh the parts together, so that they share their nodes "
+    "(gmsh: BooleanFragments or Coherence; netgen: Glue; Abaqus: merge the instances)."
+)
+
+
+def check_contacts(points: Floats, facets: Ints, outward: Floats) -> None:
+    """Raise InputError unless `facets`, of shape (d, n), bound a body. `outward` is ±1 for their normals."""
+    surface = _Surface(points, facets, outward)
+    for first, second in surface.tree.meeting(surface.low, surface.high):
+        distinct = first != second
+        _check_pairs(surface, first[distinct], second[distinct])
+    _check_outside_is_empty(surface)
+
+
+class _Surface:
+    """Boundary facets, each as an intersection of half-spaces `directions`·(x − corner 0) ≥ `offsets`.
+
+    Half-space k < d ends at the side opposite corner k. The next two enclose the facet's plane. In 3D, two
+    more cut across the longest edge, so that a sliver's sharp tips grow no more than the tolerance.
+    """
+
+    def __init__(self, points: Floats, facets: Ints, outward: Floats) -> None:
+        self.dim = len(points)
+        self.facets = facets
+        self.corners = np.take(points, facets, axis=1)
+        normals = _unit(facet_normals(self.corners))
+        self.normals = normals * outward
+        if self.dim == 2:
+            tangents = _unit(self.corners[:, 1] - self.corners[:, 0])
+            directions = [-tangents, tangents, self.normals, -self.normals]
+        else:
+            edges = self.corners[:, [2, 0, 1]] - self.corners[:, [1, 2, 0]]
+            longest = _unit(edges[:, (edges**2).sum(axis=0).argmax(axis=0), np.arange(facets.shape[1])])
+            inward = [np.cross(normals, _unit(edges[:, k]), axis=0) for k in range(3)]
+            directions = [*inward, self.normals, -self.normals, longest, -longest]
+        self.directions = np.array(directions)
+        heights = np.einsum("hdn,dkn->hkn", self.directions, self.corners - self.corners[:, :1])
+        self.offsets = heights.min(axis=1)
+        self.reach = CONTACT * np.ptp(heights[: self.dim], axis=1).min(axis=0)
+        self.noise = ROUNDING * np.abs(self.corners).max(axis=(0, 1))
+        self.low = (self.corners.min(axis=1) - self.reach - self.noise).T
+        self.high = (self.corners.max(axis=1) + self.reach + self.noise).T
+        self.tree = BoxTree(self.low, self.high)
+
+    def depths(self, x: Floats, facets: Ints) -> Floats:
+        """How far `x`, of shape (d, k, n), lies inside the half-spaces of n facets: shape (spaces, k, n)."""
+        relative = x - self.corners[:, :1].take(facets, axis=2)
+        heights = np.einsum("hdn,dkn->hkn", self.directions.take(facets, axis=2), relative)
+        return heights - self.offsets.take(facets, axis=1)[:, None]
+
+
+def _unit(vectors: Floats) -> Floats:
+    return vectors / np.linalg.norm(vectors, axis=0)
+
+
+def _check_pairs(surface: _Surface, first: Ints, second: Ints) -> None:
+    """Each first facet may meet its second one only in the vertices that they share."""
+    dim = surface.dim
+    corners = surface.corners.take(first, axis=2)
+    same = surface.facets.take(first, axis=1)[:, None] == surface.facets.take(second, axis=1)
+    free = ~same.any(axis=1)
+    tolerance = np.minimum(surface.reach[first], surface.reach[second])
+    tolerance += np.maximum(surface.noise[first], surface.noise[second])
+    depths = surface.depths(corners, second) + tolerance
+
+    for corner, pair in np.argwhere(free & (depths >= 0).all(axis=0))[:1]:
+        point = corners[:, [corner], pair]
+        distance = np.abs(surface.corners[:, :, second[pair]] - point).max(axis=0).min()
+        doubled = distance <= 2 * tolerance[pair]
+        fault = "doubled points" if doubled else "a hanging node"
+        raise InputError(
+            f"The mesh has {fault} at {place(point)}: cells touch there without being joined, "
+            f"which would open a false crack. {JOIN_THE_PARTS}"
+        )
+
+    centres = depths.mean(axis=1)
+    folded = np.linalg.norm(surface.normals[:, first] + surface.normals[:, second], axis=0) < CRACK_ANGLE
+    facing = (centres[dim] >= 0) & ((centres[:dim] > 2 * tolerance) | same.any(axis=0)).all(axis=0)
+    for pair in np.flatnonzero(folded & facing & ~free.all(axis=0))[:1]:
+        raise InputError(
+            f"The mesh has a false crack near {place(corners[:, :, pair])}: cells lie against each other "
+            f"there, but with a hanging node or with faces that do not match. {JOIN_THE_PARTS}"
+        )
+
+    near = ~((depths < 0) | ~free).all(axis=1).any(axis=0)
+    for start, end in [(0, 1)] if dim == 2 else [(0, 1), (1, 2), (2, 0)]:
+        pairs = np.flatnonzero(near & free[start] & free[end])
+        meets, share = _clip(depths[:, start, pairs], depths[:, end, pairs])
+        for hit in np.flatnonzero(meets)[:1]:
+            a, b = corners[:, [start], pairs[hit]], corners[:, [end], pairs[hit]]
+            raise InputError(
+                f"The boundary of the mesh crosses itself at {place(a + share[hit] * (b - a))}: parts "
+                f"overlap there, or touch with nodes that do not match and leave a false crack. "
+                f"{JOIN_THE_PARTS}"
+            )
+
+
+def _clip(start: Floats, end: Floats) -> tuple[Bools, Floats]:
+    """Whether segments with these depths at their ends meet all half-spaces at once, and where first."""
+    crossing = start / np.where((start < 0) != (end < 0), start - end, 1)
+    enters = np.where(start < 0, crossing, 0).max(axis=0)
+    leaves = np.where(end < 0, crossing, 1).min(axis=0)
+    return (enters <= leaves) & ~((start < 0) & (end < 0)).any(axis=0), enters
+
+
+def _check_outside_is_empty(surface: _Surface) -> None:
+    """A ray that leaves the body must enter it as often as it leaves it again."""
+    sources = _one_facet_of_each_patch(surface.facets)
+    if len(sources) == 1:
+        return
+    dim = surface.dim
+    weights = PROBE_WEIGHTS[:dim] / PROBE_WEIGHTS[:dim].sum()
+    origins = np.einsum("dkn,k->dn", surface.corners[:, :, sources], weights)
+    normals = surface.normals[:, sources]
+    rays = np.sign(normals) * (np.arange(dim)[:, None] == np.abs(normals).argmax(axis=0))
+    ends = origins + rays * (surface.high.max() - surface.low.min())
+    winding = np.zeros(len(sources))
+    for ray, facet in surface.tree.meeting(np.minimum(origins, ends).T, np.maximum(origins, ends).T):
+        slope = (rays[:, ray] * surface.normals[:, facet]).sum(axis=0)
+        across = (np.abs(slope) > ROUNDING) & (facet != sources[ray])
+        ray, facet, slope = ray[across], facet[across], slope[across]
+        distance = -surface.depths(origins[:, None, ray], facet)[dim, 0] / slope
+        inside = surface.depths((origins[:, ray] + distance * rays[:, ray])[:, None], facet)[:dim, 0] > 0
+        winding += np.bincount(ray, np.sign(slope) * (distance > 0) * inside.all(axis=0), len(sources))
+    for ray in np.flatnonzero(winding > 0)[:1]:
+        raise InputError(
+            f"Cells overlap at {place(origins[:, [ray]])}: one part lies inside another, or a hanging node "
+            f"reaches into its neighbour. {JOIN_THE_PARTS}"
+        )
+
+
+def _one_facet_of_each_patch(facets: Ints) -> Ints:
+    """A patch is connected through sides that just two facets share, so it has the same outside all over."""
+    dim, count = facets.shape
+    first, second = equal_neighbours(np.hstack([np.delete(facets, k, axis=0) for k in range(dim)]).T)
+    simple = ~np.isin(first, second) & ~np.isin(second, first)
+    first, second = first[simple] % count, second[simple] % count
+    # Union-find in rounds; scipy.sparse.csgraph would take longer to import than this takes to run.
+    roots = np.arange(count)
+    while (roots[first] != roots[second]).any():
+        np.minimum.at(roots, np.maximum(roots[first], roots[second]), np.minimum(roots[first], roots[second]))
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+    return np.flatnonzero(roots == np.arange(count))
