@@ -1,0 +1,90 @@
+"""A soft magnetic material given by a table of B against H."""
+
+from collections.abc import Sequence
+from os import PathLike
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..errors import InputError
+from .bh_table import MU_0, read_table, rising_curve
+from .law import Law
+from .monotone_spline import MonotoneSpline
+
+
+class BHCurve(Law):
+    """The law A(∇u) = B(|∇u|)/μ₀ · ∇u/|∇u| for a table of H in A/m and B in T.
+
+    The curve passes through the origin and every row, has a continuous, positive slope, and goes on with
+    slope μ₀ beyond the table. `H` and `B` are the table, origin included, as read-only arrays.
+    """
+
+    def __init__(self, *, H: ArrayLike, B: ArrayLike) -> None:
+        strengths, densities = _column("H", H), _column("B", B)
+        if len(strengths) != len(densities):
+            raise InputError(
+                f"H has {len(strengths)} values and B has {len(densities)}. Give one B for each H."
+            )
+        rows = [f"row {row}" for row in range(1, len(strengths) + 1)]
+        self.H, self.B = rising_curve(strengths, densities, rows)
+        self.H.flags.writeable = self.B.flags.writeable = False
+        self._spline = MonotoneSpline(self.H, self.B / MU_0, final_slope=1.0)
+
+    @classmethod
+    def from_csv(
+        cls, path: str | PathLike[str], *, columns: Sequence[str] | None = None, decimal: str | None = None
+    ) -> Self:
+        """Read a table as a spreadsheet saves it, with the columns and their units named in its header.
+
+        `columns` takes the header's place, as in `["B [mT]", "", "H [A/m]"]`, where "" skips a column.
+        `decimal` is "." or ",", for tables whose numbers could be read either way.
+        """
+        H, B = read_table(path, columns, decimal)
+        return cls(H=H, B=B)
+
+    def flux_density(self, H: ArrayLike) -> Floats:
+        """B in T at field strengths H in A/m. B(−H) = −B(H)."""
+        strengths = np.asarray(H, dtype=float)
+        return MU_0 * strengths * self._spline.secant(np.abs(strengths))
+
+    def __call__(self, x: Floats, grad: Floats) -> Floats:
+        return self._spline.secant(_length(grad)) * grad
+
+    def tangent(self, x: Floats, grad: Floats, typical: float) -> Floats:
+        """The differential permeability along ∇u, and the secant one across it."""
+        strength = _length(grad)
+        secant, slope = self._spline.secant_and_slope(strength)
+        direction = grad / np.where(strength > 0, strength, 1)
+        tangent = direction[:, None] * direction * (slope - secant)
+        for axis in range(len(grad)):
+            tangent[axis, axis] += secant
+        return tangent
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"H": self.H.tolist(), "B": self.B.tolist()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        BHCurve.__init__(self, **state)
+
+    def __repr__(self) -> str:
+        permeability = (self.B[1:] / self.H[1:]).max() / MU_0
+        return (
+            f"<BHCurve: {len(self.H)} points up to {self.B[-1]:g} T at {self.H[-1]:g} A/m, "
+            f"relative permeability up to {permeability:.0f}>"
+        )
+
+
+def _length(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("i...,i...->...", vectors, vectors))
+
+
+def _column(name: str, values: ArrayLike) -> Floats:
+    try:
+        column = np.array(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name} must be a list of numbers: {error}.") from error
+    if column.ndim != 1:
+        raise InputError(f"{name} must be a list of numbers, not an array of shape {column.shape}.")
+    return column

@@ -1,0 +1,155 @@
+"""Reading and checking B-H tables."""
+
+import math
+from collections.abc import Iterator, Sequence
+from os import PathLike
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..text import decode, read_bytes
+from . import spreadsheet
+from .bh_header import CURE, candidates, choose
+
+MU_0 = 4e-7 * math.pi
+# A column without a unit is in SI only if that makes a real material. None carries 10 T in a data sheet,
+LARGEST_FLUX_DENSITY = 10.0
+# and common steel seems more permeable than this if its H is in Oe or kA/m.
+LARGEST_PERMEABILITY = 1e5
+
+
+def rising_curve(H: Floats, B: Floats, rows: Sequence[str]) -> tuple[Floats, Floats]:
+    """The table from the origin upwards, without repeated rows. `rows` are the rows' names in messages."""
+
+    def row(index: int) -> str:
+        return f"{rows[index]} (H = {H[index]:g} A/m, B = {B[index]:g} T)"
+
+    for index in np.flatnonzero(~(np.isfinite(H) & np.isfinite(B) & (H >= 0) & (B >= 0)))[:1]:
+        raise InputError(
+            f"H and B must be finite and not negative, unlike {row(index)}. Give the first quadrant."
+        )
+    for index in np.flatnonzero((H == 0) & (B > 0))[:1]:
+        raise InputError(
+            f"The B-H curve must start at the origin, unlike {row(index)}. "
+            "Give the initial magnetisation curve, or use Magnet for a permanent magnet."
+        )
+    order = np.arange(len(H))
+    if (np.diff(H) <= 0).all():
+        order = order[::-1]
+    table = [(0.0, 0.0)]
+    for index in order:
+        last_H, last_B = table[-1]
+        if H[index] > last_H and B[index] > last_B:
+            table.append((H[index], B[index]))
+        elif (H[index], B[index]) != table[-1]:
+            raise InputError(
+                f"The B-H curve {'falls' if B[index] < last_B else 'does not rise'} at {row(index)}, after "
+                f"H = {last_H:g} A/m, B = {last_B:g} T. H and B must both increase: correct or remove that row."
+            )
+    if len(table) < 2:
+        raise InputError("The B-H table has no point other than the origin. Give at least one.")
+    strengths, densities = np.array(table).T
+    return strengths.copy(), densities.copy()
+
+
+def read_table(
+    path: str | PathLike[str], columns: Sequence[str] | None, decimal: str | None
+) -> tuple[Floats, Floats]:
+    """H in A/m and B in T from a text file."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal must be "." or ",", not {decimal!r}.')
+    if columns is not None and (isinstance(columns, str) or not all(isinstance(c, str) for c in columns)):
+        raise InputError(f'columns must be a list of labels such as ["H [A/m]", "B [T]"], not {columns!r}.')
+    try:
+        return _parse(decode(read_bytes(path)).splitlines(), columns, decimal)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+
+
+def _parse(lines: list[str], labels: Sequence[str] | None, decimal: str | None) -> tuple[Floats, Floats]:
+    separator = spreadsheet.find_separator(lines)
+    rows = [
+        [] if line.lstrip().startswith(spreadsheet.COMMENT_MARKS) else spreadsheet.split(line, separator)
+        for line in lines
+    ]
+    data = [index for index, cells in enumerate(rows) if spreadsheet.is_data(cells)]
+    if not data:
+        raise InputError(
+            "The file has no rows with two numbers. Save the table as CSV, with H and B in columns."
+        )
+    start, header = _find_header(lines, rows, data, separator)
+    if labels is None and not header:
+        raise InputError(f"The columns are ambiguous: no header above the numbers names both H and B. {CURE}")
+    columns = candidates(header if labels is None else labels)
+    (H_at, H_unit), (B_at, B_unit) = choose(columns, "H"), choose(columns, "B")
+
+    cells, names = [], []
+    for index in range(start, len(rows)):
+        pair = ["".join(rows[index][at : at + 1]) for at in (H_at, B_at)]
+        is_footnote = index > data[-1] and not any(cell[:1].isdigit() for cell in pair)
+        if is_footnote or not any(pair):
+            continue
+        if separator == "," and any(map(spreadsheet.is_number, rows[index][len(labels or header) :])):
+            raise InputError(
+                f"Row {index + 1} of the file has more numbers than there are labels, so its commas are "
+                "ambiguous. Label each column, or separate the columns with semicolons."
+            )
+        cells += [(index + 1, cell) for cell in pair]
+        names.append(f"row {index + 1} of the file")
+    if separator == "," and not any("," in cell for _, cell in cells):
+        decimal = decimal or "."
+    values = np.array(spreadsheet.numbers(cells, decimal))
+    H, B = rising_curve(values[::2] * (H_unit or 1), values[1::2] * (B_unit or 1), names)
+    if None in (H_unit, B_unit):
+        _check_is_si(H, B)
+    return H, B
+
+
+def _find_header(
+    lines: list[str], rows: list[list[str]], data: list[int], separator: str
+) -> tuple[int, list[str]]:
+    """The first line below the header, and the header's labels. Without a header: the first row of numbers."""
+    above: list[int] = []
+    is_data = set(data)
+    for index, line in enumerate(lines):
+        if index in is_data and above:
+            width = len(rows[index])
+            for start, labels in _headers(lines, above, separator, width):
+                if {column.quantity for column in candidates(labels)} == {"H", "B"}:
+                    return start, labels
+            above = []
+        elif index not in is_data and any(character.isalnum() for character in line):
+            above.append(index)
+    return data[0], []
+
+
+def _headers(
+    lines: list[str], above: list[int], separator: str, width: int
+) -> Iterator[tuple[int, list[str]]]:
+    """What the header may be, from the numbers upwards. Units often have a row of their own."""
+
+    def labels(index: int) -> list[str]:
+        splits = list(spreadsheet.header_splits(lines[index], separator))
+        if separator != " " and len(splits[0]) > 1:
+            return splits[0]
+        return next((cells for cells in splits if len(cells) == width), [])
+
+    for upper, lower in reversed(list(zip([None, *above], above, strict=False))):
+        alone = labels(lower)
+        if upper is not None and not any(column.named for column in candidates(alone)):
+            names = labels(upper)
+            if alone and len(names) == len(alone):
+                units = [unit.strip("()[] ") for unit in alone]
+                yield lower + 1, [f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
+                continue
+        yield lower + 1, alone
+
+
+def _check_is_si(H: Floats, B: Floats) -> None:
+    permeability = (B[1:] / H[1:]).max() / MU_0
+    if B[-1] > LARGEST_FLUX_DENSITY or not 1 <= permeability <= LARGEST_PERMEABILITY:
+        raise InputError(
+            f"The units are ambiguous: the header lacks one, and in A/m and T the table would reach {B[-1]:g} T "
+            f"and a relative permeability of {permeability:.3g}. {CURE}"
+        )

@@ -1,0 +1,69 @@
+"""C¹ interpolation of rising data whose slope is positive everywhere."""
+
+import numpy as np
+
+from ..arrays import Floats
+
+# The turn to the final slope takes this share of the last interval, so that it hardly bends the data.
+FINAL_TURN = 0.02
+
+
+class MonotoneSpline:
+    """Rational quadratic pieces through rising (x, y) from (0, 0) on, then a line of slope `final_slope`.
+
+    With t in [0, 1] along an interval whose chord has slope c and whose ends have slopes a and b,
+
+        y = y₀ + (x − x₀) · c·(c·t + a·(1 − t)) / q,    q = c + (a + b − 2c)·t·(1 − t),
+        y′ = c²·(b·t² + 2c·t·(1 − t) + a·(1 − t)²) / q².
+
+    Unlike a cubic's, this y′ is positive for all positive a, b and c.
+    """
+
+    def __init__(self, x: Floats, y: Floats, final_slope: float) -> None:
+        slopes = _knot_slopes(x, y)
+        self._set_pieces(x, y, slopes)
+        turn = x[-1] - FINAL_TURN * (x[-1] - x[-2])
+        secant, slope = self.secant_and_slope(turn)
+        if y[-2] < secant * turn < y[-1]:
+            x, y, slopes = (
+                np.insert(x, -1, turn),
+                np.insert(y, -1, secant * turn),
+                np.insert(slopes, -1, slope),
+            )
+        slopes[-1] = final_slope
+        self._set_pieces(x, y, slopes)
+
+    def secant(self, x: Floats) -> Floats:
+        """y/x for x ≥ 0, with its limit at 0."""
+        return self._evaluate(x)[0]
+
+    def secant_and_slope(self, x: Floats) -> tuple[Floats, Floats]:
+        """y/x and y′ for x ≥ 0."""
+        secant, t, a, b, c, q = self._evaluate(x)
+        return secant, (c / q) ** 2 * (b * t**2 + (1 - t) * (2 * c * t + a * (1 - t)))
+
+    def _set_pieces(self, x: Floats, y: Floats, slopes: Floats) -> None:
+        # The line at the end is a piece of infinite width.
+        widths = np.append(np.diff(x), np.inf)
+        chords = np.append(np.diff(y) / np.diff(x), slopes[-1])
+        self._pieces = np.array([x, y, widths, slopes, np.append(slopes[1:], slopes[-1]), chords])
+
+    def _evaluate(self, x: Floats) -> tuple[Floats, ...]:
+        piece = np.searchsorted(self._pieces[0], x, side="right") - 1
+        x0, y0, width, a, b, c = self._pieces.take(piece, axis=1)
+        t = (x - x0) / width
+        q = c + (a + b - 2 * c) * t * (1 - t)
+        mean_slope = c * (a + (c - a) * t) / q
+        # y/x in a form that is exact on the first piece, where x₀ = y₀ = 0.
+        secant = mean_slope + (y0 - mean_slope * x0) / np.maximum(x, self._pieces[0, 1])
+        return secant, t, a, b, c, q
+
+
+def _knot_slopes(x: Floats, y: Floats) -> Floats:
+    """Harmonic means of the chords on either side, the shorter one weighing more; at the ends, the chord."""
+    widths = np.diff(x)
+    chords = np.diff(y) / widths
+    left, right = widths[:-1] + 2 * widths[1:], 2 * widths[:-1] + widths[1:]
+    return np.concatenate(
+        [chords[:1], (left + right) / (left / chords[:-1] + right / chords[1:]), chords[-1:]]
+    )
