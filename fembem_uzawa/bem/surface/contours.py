@@ -11,9 +11,8 @@ The inner integrals over S have closed forms again. What remains is singular at 
 thin the triangles or the gap between them, and edges through the origin drop out of the second line.
 """
 
-from typing import Any
-
 from ...compiled import kernel, vector_kernel
+from .geometry import Record
 from .segments import grade
 from .triangle import Triangle, View, hat_slopes, hats, single_layer, single_layer_gradient, view
 from .vectors import Vector, combine, cross, dot, inline, minus, plus_times, times
@@ -50,7 +49,7 @@ def _field_moments(test: Triangle, seen: View, y: Vector, c: Vector) -> Moments:
 
 @vector_kernel
 def _along_trial_edge(
-    rule: Any, count: int, start: Vector, tangent: Vector, test: Triangle, c: Vector
+    rule: Record, count: int, start: Vector, tangent: Vector, test: Triangle, c: Vector
 ) -> tuple[Moments, Moments]:
     """∫_e of the potential's and the field's moments."""
     u = ux = uy = uz = f = fx = fy = fz = 0.0
@@ -75,7 +74,7 @@ def _along_trial_edge(
 
 
 @vector_kernel
-def _along_test_edge(rule: Any, count: int, start: Vector, tangent: Vector, trial: Triangle) -> Moments:
+def _along_test_edge(rule: Record, count: int, start: Vector, tangent: Vector, trial: Triangle) -> Moments:
     """∫_f (1, x) Ω."""
     total = first = 0.0
     for k in range(count):
@@ -100,7 +99,7 @@ def are_coplanar(test: Triangle, trial: Triangle) -> bool:
 
 @kernel
 def contour_integrals(
-    rule: Any, test: Triangle, trial: Triangle, apex: int, flat: bool
+    rule: Record, test: Triangle, trial: Triangle, apex: int, flat: bool
 ) -> tuple[float, Vector]:
     """∫_S (Σ d L − h Ω) and ∫_S (λ Ω − h ∇λ·Σ m L). Corner `apex` of S is the origin; `flat` says that h = 0.
 

@@ -5,21 +5,20 @@ panel, and a constant in g does not enter it. All of this is float64, because fa
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats, Ints
 from ...compiled import in_threads, kernel, vector_kernel
-from .geometry import LANES, Geometry, compact_blocks
+from .elementary import inverse_root
+from .geometry import LANES, Record, Records, compact_blocks
 from .rules import DEGREE_2
-from .triangle import Triangle, View, double_layers, single_layer, single_layer_gradient, triangle_at, view
-from .vectors import Vector, combine, cross, dot, inline, minus, plus_times, vector_at
+from .triangle import View, double_layers, single_layer, single_layer_gradient, triangle_at, view
+from .vectors import Vector, combine, cross, dot, in_lane, inline, minus, plus_times, rows_of, vector
 
 RULE = tuple(map(tuple, DEGREE_2))
 NO_PANEL = -1
 
-# One record, so that the compiler sees that its arrays do not overlap.
 BLOCK = np.dtype(
     [
         ("points", np.float64, (3, LANES)),
@@ -29,129 +28,132 @@ BLOCK = np.dtype(
     ],
     align=True,
 )
-
-
-class Source(NamedTuple):
-    """What one panel carries."""
-
-    density: float
-    trace: Vector  # g at the corners
-    current: Vector  # n × ∇g
-    centre: Vector
-    reach: float  # closed forms within this distance of the centre, the Gauss rule beyond
-
-
-@inline
-def _point(block: Any, lane: int) -> Vector:
-    return block.points[0, lane], block.points[1, lane], block.points[2, lane]
+# What one panel carries.
+SOURCE = np.dtype(
+    [
+        ("density", np.float64),
+        ("trace", np.float64, (3,)),  # g at the corners
+        ("current", np.float64, (3,)),  # j = n × ∇g
+        ("reach", np.float64),  # closed forms within this distance of the centre, the Gauss rule beyond
+    ],
+    align=True,
+)
 
 
 @inline
-def _is_near(source: Source, x: Vector) -> bool:
-    gap = minus(x, source.centre)
-    return dot(gap, gap) < source.reach * source.reach
-
-
-@inline
-def _add(block: Any, lane: int, source: Source, single: float, double: float, field: Vector) -> None:
-    """Add Dg − φ U and ∇U × j − φ ∇U, for the current j."""
-    gradient = plus_times(cross(field, source.current), -source.density, field)
-    block.values[lane] += double - source.density * single
+def _add(
+    block: Record, lane: int, density: float, current: Vector, layers: tuple[float, float, Vector]
+) -> None:
+    """Add Dg − φ U and ∇U × j − φ ∇U, given U, Dg and ∇U."""
+    single, double, field = layers
+    gradient = plus_times(cross(field, current), -density, field)
+    block.values[lane] += double - density * single
     block.gradients[0, lane] += gradient[0]
     block.gradients[1, lane] += gradient[1]
     block.gradients[2, lane] += gradient[2]
 
 
+@inline
+def _is_near(x: Vector, centre: Vector, reach: float) -> bool:
+    gap = minus(x, centre)
+    return dot(gap, gap) < reach * reach
+
+
 @vector_kernel
-def _count_near(block: Any, source: Source) -> int:
+def _count_near(block: Record, centre: Vector, reach: float) -> int:
     count = 0
     for lane in range(LANES):
-        count += _is_near(source, _point(block, lane))
+        count += _is_near(in_lane(block.points, lane), centre, reach)
     return count
 
 
 @vector_kernel
-def _add_closed_forms(block: Any, source: Source, triangle: Triangle, panel: int) -> None:
+def _add_closed_forms(block: Record, panel: Record, source: Record, index: int) -> None:
+    triangle, centre = triangle_at(panel.corners, (0.0, 0.0, 0.0)), vector(panel.centre)
+    density, trace, current, reach = (
+        source.density,
+        vector(source.trace),
+        vector(source.current),
+        source.reach,
+    )
     for lane in range(LANES):
-        x = _point(block, lane)
+        x = in_lane(block.points, lane)
         height, angle, insets, logs, rises, spans = view(triangle, x)
-        seen = View(height, -2 * math.pi if block.hosts[lane] == panel else angle, insets, logs, rises, spans)
-        double = dot(source.trace, double_layers(triangle, seen, x))
-        if _is_near(source, x):
-            _add(block, lane, source, single_layer(seen), double, single_layer_gradient(triangle, seen))
+        seen = View(height, -2 * math.pi if block.hosts[lane] == index else angle, insets, logs, rises, spans)
+        double = dot(trace, double_layers(triangle, seen, x))
+        if _is_near(x, centre, reach):
+            _add(
+                block,
+                lane,
+                density,
+                current,
+                (single_layer(seen), double, single_layer_gradient(triangle, seen)),
+            )
 
 
 @vector_kernel
-def _add_gauss(block: Any, source: Source, spokes: Any, normal: Vector, area: float) -> None:
+def _add_gauss(block: Record, panel: Record, source: Record) -> None:
     """U = Σ w/r, Dg = Σ w g n·(x − y)/r³ and ∇U = −Σ w (x − y)/r³."""
+    centre, spokes, normal, area = (
+        vector(panel.centre),
+        rows_of(panel.spokes),
+        vector(panel.normal),
+        panel.area,
+    )
+    density, trace, current, reach = (
+        source.density,
+        vector(source.trace),
+        vector(source.current),
+        source.reach,
+    )
     for lane in range(LANES):
-        x = _point(block, lane)
-        offset = minus(x, source.centre)
+        x = in_lane(block.points, lane)
+        offset = minus(x, centre)
         single = double = 0.0
         field = (0.0, 0.0, 0.0)
         for k in range(len(RULE)):
             gap = minus(offset, combine(RULE[k][:3], spokes))
-            inverse = 1 / np.sqrt(dot(gap, gap))
+            inverse = inverse_root(dot(gap, gap))
             weighted = RULE[k][3] * area * inverse
             single += weighted
-            double += weighted * inverse * inverse * dot(RULE[k][:3], source.trace)
+            double += weighted * inverse * inverse * dot(RULE[k][:3], trace)
             field = plus_times(field, -weighted * inverse * inverse, gap)
-        if not _is_near(source, x):
-            _add(block, lane, source, single, double * dot(normal, offset), field)
+        if not _is_near(x, centre, reach):
+            _add(block, lane, density, current, (single, double * dot(normal, offset), field))
 
 
 @kernel
-def _sum_blocks(
-    start: int,
-    stop: int,
-    blocks: Floats,
-    geometry: Geometry,
-    density: Floats,
-    traces: Floats,
-    currents: Floats,
-    reaches: Floats,
-) -> None:
+def _sum_blocks(start: int, stop: int, blocks: Records, geometry: Records, sources: Records) -> None:
     for index in range(start, stop):
-        block = blocks[index]
-        for j in range(len(density)):
-            source = Source(
-                density[j],
-                vector_at(traces, j),
-                vector_at(currents, j),
-                vector_at(geometry.centres, j),
-                reaches[j],
-            )
-            near = _count_near(block, source)
+        for j in range(len(geometry)):
+            block, panel, source = blocks[index], geometry[j], sources[j]
+            near = _count_near(block, vector(panel.centre), source.reach)
             if near > 0:
-                _add_closed_forms(block, source, triangle_at(geometry.corners[j], (0.0, 0.0, 0.0)), j)
+                _add_closed_forms(block, panel, source, j)
             if near < LANES:
-                spokes = (
-                    vector_at(geometry.spokes[j], 0),
-                    vector_at(geometry.spokes[j], 1),
-                    vector_at(geometry.spokes[j], 2),
-                )
-                _add_gauss(block, source, spokes, vector_at(geometry.normals, j), geometry.areas[j])
+                _add_gauss(block, panel, source)
 
 
-def _currents(geometry: Geometry, traces: Floats) -> Floats:
-    """n × ∇g = ((g₂ − g₀)(b − a) − (g₁ − g₀)(c − a))/(−2 area) on the panel with corners a, b, c."""
-    rises, sides = traces - traces[:, :1], geometry.corners - geometry.corners[:, :1]
-    return (rises[:, 1:2] * sides[:, 2] - rises[:, 2:] * sides[:, 1]) / (2 * geometry.areas[:, None])
+def sources_on(geometry: Records, density: Floats, trace: Floats, reaches: Floats) -> Records:
+    """A SOURCE for each panel. With corners a, b, c, n × ∇g = ((g_b − g_a)(c − a) − (g_c − g_a)(b − a))/2 area."""
+    sources = np.empty(len(geometry), SOURCE)
+    sources["density"], sources["trace"], sources["reach"] = density, trace[geometry["nodes"]], reaches
+    rises = sources["trace"] - sources["trace"][:, :1]
+    sides = geometry["corners"] - geometry["corners"][:, :1]
+    doubled = rises[:, 1:2] * sides[:, 2] - rises[:, 2:] * sides[:, 1]
+    sources["current"] = doubled / (2 * geometry["area"][:, None])
+    return sources
 
 
 def layer_fields(
-    geometry: Geometry, density: Floats, trace: Floats, x: Floats, reaches: Floats, hosts: Ints | None = None
+    geometry: Records, sources: Records, x: Floats, hosts: Ints | None = None
 ) -> tuple[Floats, Floats]:
     """Values and gradients at x. A point that lies in the panel `hosts` names gets the limit from the body."""
     values, gradients = np.empty(len(x)), np.empty((len(x), 3))
-    if len(x) == 0:
-        return values, gradients
     indices = compact_blocks(x)
     blocks = np.zeros(len(indices), BLOCK)
     blocks["points"] = x[indices].transpose(0, 2, 1)
     blocks["hosts"] = NO_PANEL if hosts is None else hosts[indices]
-    traces = np.asarray(trace, np.float64)[geometry.nodes]
-    sources = np.array(density, np.float64), traces, _currents(geometry, traces), reaches
-    in_threads(_sum_blocks, len(blocks), blocks, geometry, *sources, work=indices.size * len(density))
+    in_threads(_sum_blocks, len(blocks), blocks, geometry, sources, work=indices.size * len(geometry))
     values[indices], gradients[indices] = blocks["values"], blocks["gradients"].transpose(0, 2, 1)
     return values / (4 * math.pi), gradients / (4 * math.pi)

@@ -3,14 +3,11 @@
 Each function returns ∫∫ 1/r and, for the trial panel's three hat functions λ, ∫∫ λ(y) n(y)·(x − y)/r³.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ...arrays import Floats
 from ...compiled import kernel, vector_kernel
 from .contours import are_coplanar, contour_integrals
-from .geometry import Geometry
+from .geometry import Record
 from .rules import DEGREE_7
 from .triangle import (
     Triangle,
@@ -21,7 +18,7 @@ from .triangle import (
     triangle_at,
     view,
 )
-from .vectors import Vector, combine, dot, inline, minus, vector_at
+from .vectors import Vector, Vectors, combine, dot, inline, minus, rows_of, vector
 
 # From this many of its radii away, a panel's 16-point rule integrates the other one's closed form to 10⁻⁶.
 SEPARATED = 2.5
@@ -55,28 +52,32 @@ def _gauss_on_trial(test: Triangle, trial: Triangle) -> tuple[float, Vector]:
 
 
 @inline
-def _nearest_corner(test: Floats, trial: Floats) -> int:
+def _nearest_corner(test: Vectors, trial: Vectors) -> int:
     """The test panel's corner that is nearest to one of the trial panel's: a shared one, if there is any."""
     nearest, least = 0, np.inf
     for i in range(3):
         for j in range(3):
-            gap = minus(vector_at(test, i), vector_at(trial, j))
+            gap = minus(test[i], trial[j])
             if dot(gap, gap) < least:
                 nearest, least = i, dot(gap, gap)
     return nearest
 
 
 @kernel
-def close_pair(rule: Any, geometry: Geometry, i: int, j: int, needs_single: bool) -> tuple[float, Vector]:
-    """The integrals for test panel i and trial panel j. `rule` is a SEGMENT_RULE to work in."""
-    apex = _nearest_corner(geometry.corners[i], geometry.corners[j])
-    origin = vector_at(geometry.corners[i], apex)
-    test, trial = triangle_at(geometry.corners[i], origin), triangle_at(geometry.corners[j], origin)
-    flat = i == j or are_coplanar(test, trial)
+def close_pair(
+    rule: Record, test_panel: Record, trial_panel: Record, needs_single: bool
+) -> tuple[float, Vector]:
+    """The integrals by the cheapest method that is accurate. `rule` is a SEGMENT_RULE to work in."""
+    test_corners, trial_corners = rows_of(test_panel.corners), rows_of(trial_panel.corners)
+    apex = _nearest_corner(test_corners, trial_corners)
+    origin = test_corners[apex]
+    test, trial = triangle_at(test_panel.corners, origin), triangle_at(trial_panel.corners, origin)
+    test_centre, trial_centre = vector(test_panel.centre), vector(trial_panel.centre)
+    flat = test_centre == trial_centre or are_coplanar(test, trial)
     if flat and not needs_single:
         return 0.0, (0.0, 0.0, 0.0)
-    test_clearance = distance(trial, minus(vector_at(geometry.centres, i), origin)) / geometry.radii[i]
-    trial_clearance = distance(test, minus(vector_at(geometry.centres, j), origin)) / geometry.radii[j]
+    test_clearance = distance(trial, minus(test_centre, origin)) / test_panel.radius
+    trial_clearance = distance(test, minus(trial_centre, origin)) / trial_panel.radius
     if max(test_clearance, trial_clearance) < SEPARATED:
         return contour_integrals(rule, test, trial, apex, flat)
     if test_clearance >= trial_clearance:

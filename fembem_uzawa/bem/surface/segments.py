@@ -4,11 +4,10 @@ Continued to complex arc length s, those potentials are singular only where the 
 edge vanishes. Each piece of the segment is as long as it can be with these points outside an ellipse around it.
 """
 
-from typing import Any
-
 import numpy as np
 
 from ...compiled import kernel
+from .geometry import Record
 from .triangle import Triangle
 from .vectors import Vector, cross, dot, inline, minus, norm
 
@@ -36,7 +35,7 @@ SEGMENT_RULE = np.dtype(
 
 
 @inline
-def _find_singularities(rule: Any, start: Vector, direction: Vector, triangle: Triangle) -> int:
+def _find_singularities(rule: Record, start: Vector, direction: Vector, triangle: Triangle) -> int:
     """Store the complex s at which start + s direction meets a corner or an edge, and count them."""
     count = 0
     for k in range(3):
@@ -55,7 +54,7 @@ def _find_singularities(rule: Any, start: Vector, direction: Vector, triangle: T
 
 @kernel
 def grade(
-    rule: Any, start: Vector, direction: Vector, length: float, triangle: Triangle, finest: float
+    rule: Record, start: Vector, direction: Vector, length: float, triangle: Triangle, finest: float
 ) -> int:
     """Fill `rule` for a segment, resolving nothing below the length `finest`, and count its points.
 

@@ -1,11 +1,13 @@
 """Which entries of V are computed, and how the others follow from symmetry."""
 
+import numpy as np
+
 from ...arrays import Bools, Floats
 from ...compiled import in_threads, kernel
 from .vectors import inline
 
 # The side of a square of entries that stays in the cache while it is transposed.
-TILE = 32
+TILE = 64
 
 
 @inline
@@ -17,14 +19,22 @@ def is_computed(new_panels: Bools, row: int, column: int) -> bool:
 @kernel
 def _mirror_rows(start: int, stop: int, single: Floats, new_panels: Bools) -> None:
     count = len(single)
+    tile = np.empty((TILE, TILE), single.dtype)
     for top in range(start * TILE, stop * TILE, TILE):
-        for left in range(0, count, TILE):
-            if not new_panels[left : left + TILE].any():
-                continue
-            for row in range(top, min(top + TILE, count)):
-                for column in range(max(left, row + 1) if new_panels[row] else left, min(left + TILE, count)):
-                    if new_panels[column]:
-                        single[row, column] = single[column, row]
+        height = min(TILE, count - top)
+        # Left of the diagonal, new rows are computed in full.
+        for left in range(top if new_panels[top : top + TILE].all() else 0, count, TILE):
+            new_columns = new_panels[left : left + TILE]
+            for k in range(len(new_columns)):
+                if new_columns[k]:
+                    mirrored = single[left + k, top:]
+                    for i in range(height):
+                        tile[k, i] = mirrored[i]
+            for i in range(height if new_columns.any() else 0):
+                entries, first = single[top + i, left:], top + i + 1 - left if new_panels[top + i] else 0
+                for k in range(len(new_columns)):
+                    if new_columns[k] and k >= first:
+                        entries[k] = tile[k, i]
 
 
 def mirror(single: Floats, new_panels: Bools) -> None:

@@ -6,9 +6,7 @@ import numpy as np
 
 from ...arrays import Floats
 from .elementary import arctan2, log1p_ratio
-from .vectors import Vector, combine, cross, dot, inline, minus, norm, plus_times, times, vector_at
-
-Vectors = tuple[Vector, Vector, Vector]
+from .vectors import Vector, Vectors, combine, cross, dot, inline, minus, norm, plus_times, rows_of, times
 
 # A point nearer to an edge than this fraction of its length is on it to rounding; ∫ 1/r stops growing there.
 ON_EDGE = 1e-17
@@ -39,7 +37,7 @@ class View(NamedTuple):
 @inline
 def triangle_at(corners: Floats, origin: Vector) -> Triangle:
     """The triangle with the rows of `corners`, in coordinates that start at `origin`."""
-    a, b, c = vector_at(corners, 0), vector_at(corners, 1), vector_at(corners, 2)
+    a, b, c = rows_of(corners)
     ab, bc, ca = minus(b, a), minus(c, b), minus(a, c)
     lengths = norm(ab), norm(bc), norm(ca)
     t = times(1 / lengths[0], ab), times(1 / lengths[1], bc), times(1 / lengths[2], ca)

@@ -9,6 +9,7 @@ from numba.extending import register_jitable
 from ...arrays import Floats
 
 Vector = tuple[float, float, float]
+Vectors = tuple[Vector, Vector, Vector]
 
 # For the parts of a kernel's innermost loop: a call that is left in a loop keeps it from vectorising.
 # Called from Python, such a function runs uncompiled.
@@ -18,8 +19,18 @@ inline: Callable[[Callable[..., Any]], Any] = register_jitable(
 
 
 @inline
-def vector_at(points: Floats, index: int) -> Vector:
-    return points[index, 0], points[index, 1], points[index, 2]
+def vector(array: Floats) -> Vector:
+    return array[0], array[1], array[2]
+
+
+@inline
+def rows_of(a: Floats) -> Vectors:
+    return (a[0, 0], a[0, 1], a[0, 2]), (a[1, 0], a[1, 1], a[1, 2]), (a[2, 0], a[2, 1], a[2, 2])
+
+
+@inline
+def in_lane(vectors: Floats, lane: int) -> Vector:
+    return vectors[0, lane], vectors[1, lane], vectors[2, lane]
 
 
 @inline
@@ -38,7 +49,7 @@ def plus_times(a: Vector, factor: float, b: Vector) -> Vector:
 
 
 @inline
-def combine(factors: Vector, vectors: tuple[Vector, Vector, Vector]) -> Vector:
+def combine(factors: Vector, vectors: Vectors) -> Vector:
     a, b, c = vectors
     return plus_times(plus_times(times(factors[0], a), factors[1], b), factors[2], c)
 

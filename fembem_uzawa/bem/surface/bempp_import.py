@@ -1,0 +1,35 @@
+"""Importing bempp-cl without a trace."""
+
+import contextlib
+import functools
+import importlib
+import io
+import logging
+import os
+import sys
+import tempfile
+import warnings
+from typing import Any
+
+API = "bempp_cl.api"
+
+
+@functools.cache
+def bempp_api() -> Any:
+    """`bempp_cl.api`, without the print, the warning filters, the log level and the folder of its import."""
+    if API in sys.modules:
+        return importlib.import_module(API)
+    logger = logging.getLogger("bempp")
+    level, disabled = logger.level, logger.disabled
+    logger.disabled = True
+    try:
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+            api: Any = importlib.import_module(API)
+    finally:
+        logger.setLevel(level)
+        logger.disabled = disabled
+    with contextlib.suppress(OSError):
+        os.rmdir(api.TMP_PATH)
+        # Its viewers and Gmsh shapes, which the user may call later, still need a place to write.
+        api.TMP_PATH = tempfile.gettempdir()
+    return api

@@ -1,0 +1,53 @@
+"""Storing a tile of entries that were integrated by a fixed rule, with those of close pairs replaced."""
+
+import math
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...compiled import kernel
+from .geometry import Records
+from .pairs import close_pair
+from .segments import SEGMENT_RULE
+from .storage import is_computed
+from .vectors import dot, minus, times, vector
+
+# The distance of two centres, in radii of the larger panel, from which a rule of degree 3 gives V to 10⁻⁴
+# and keeps (K + ½)1 below 10⁻⁵.
+CLOSE = 5.0
+
+
+@kernel
+def store_tile(
+    start: int,
+    stop: int,
+    geometry: Records,
+    rows: Ints,
+    columns: Ints,
+    tiles: tuple[Floats, Floats],
+    new: tuple[Bools, Bools],
+    matrices: tuple[Floats, Floats],
+) -> None:
+    """Set the new entries of V that `is_computed` names, and add to the new entries of K.
+
+    The tile of K has three columns for each trial panel.
+    """
+    (single_tile, double_tile), (new_panels, new_nodes), (single, double) = tiles, new, matrices
+    rule = np.empty(1, SEGMENT_RULE)
+    for i in range(start, stop):
+        row = rows[i]
+        for j, column in enumerate(columns):
+            test, trial = geometry[row], geometry[column]
+            needs_single = is_computed(new_panels, row, column)
+            shift = minus(vector(test.centre), vector(trial.centre))
+            if dot(shift, shift) < (CLOSE * max(test.radius, trial.radius)) ** 2:
+                entry, entries = close_pair(rule[0], test, trial, needs_single)
+                entry, entries = entry / (4 * math.pi), times(1 / (4 * math.pi), entries)
+            else:
+                entry = single_tile[i, j] if needs_single else 0.0
+                entries = double_tile[i, 3 * j], double_tile[i, 3 * j + 1], double_tile[i, 3 * j + 2]
+            if needs_single:
+                single[row, column] = entry
+            for corner in range(3):
+                if new_panels[row] or new_nodes[trial.nodes[corner]]:
+                    double[row, trial.nodes[corner]] += entries[corner]
