@@ -22,7 +22,7 @@ LARGEST_PERMEABILITY = 1e5
 def rising_curve(H: Floats, B: Floats, rows: Sequence[str]) -> tuple[Floats, Floats]:
     """The table from the origin upwards, without repeated rows. `rows` are the rows' names in messages."""
 
-    def row(index: int) -> str:
+    def row(index: int | np.integer) -> str:
         return f"{rows[index]} (H = {H[index]:g} A/m, B = {B[index]:g} T)"
 
     for index in np.flatnonzero(~(np.isfinite(H) & np.isfinite(B) & (H >= 0) & (B >= 0)))[:1]:
@@ -45,7 +45,7 @@ def rising_curve(H: Floats, B: Floats, rows: Sequence[str]) -> tuple[Floats, Flo
         elif (H[index], B[index]) != table[-1]:
             raise InputError(
                 f"The B-H curve {'falls' if B[index] < last_B else 'does not rise'} at {row(index)}, after "
-                f"H = {last_H:g} A/m, B = {last_B:g} T. H and B must both increase: correct or remove that row."
+                f"H = {last_H:g} A/m, B = {last_B:g} T. H and B must both rise: correct or remove that row."
             )
     if len(table) < 2:
         raise InputError("The B-H table has no point other than the origin. Give at least one.")
@@ -76,7 +76,7 @@ def _parse(lines: list[str], labels: Sequence[str] | None, decimal: str | None) 
     data = [index for index, cells in enumerate(rows) if spreadsheet.is_data(cells)]
     if not data:
         raise InputError(
-            "The file has no rows with two numbers. Save the table as CSV, with H and B in columns."
+            "The file has no rows with two numbers. Save the table as CSV, with columns H and B."
         )
     start, header = _find_header(lines, rows, data, separator)
     if labels is None and not header:
@@ -137,9 +137,9 @@ def _headers(
 
     for upper, lower in reversed(list(zip([None, *above], above, strict=False))):
         alone = labels(lower)
-        if upper is not None and not any(column.named for column in candidates(alone)):
+        if upper is not None and {column.named for column in candidates(alone)} == {False}:
             names = labels(upper)
-            if alone and len(names) == len(alone):
+            if len(names) == len(alone):
                 units = [unit.strip("()[] ") for unit in alone]
                 yield lower + 1, [f"{name} [{unit}]" for name, unit in zip(names, units, strict=True)]
                 continue
@@ -150,6 +150,6 @@ def _check_is_si(H: Floats, B: Floats) -> None:
     permeability = (B[1:] / H[1:]).max() / MU_0
     if B[-1] > LARGEST_FLUX_DENSITY or not 1 <= permeability <= LARGEST_PERMEABILITY:
         raise InputError(
-            f"The units are ambiguous: the header lacks one, and in A/m and T the table would reach {B[-1]:g} T "
+            f"The units are ambiguous: one is missing, and in A/m and T the table would reach {B[-1]:g} T "
             f"and a relative permeability of {permeability:.3g}. {CURE}"
         )

@@ -1,0 +1,61 @@
+"""The text form of the medit format: keywords, each followed by its numbers."""
+
+import re
+
+import numpy as np
+
+from ...errors import InputError
+from .numbers import TextNumbers
+from .raw import Block, RawMesh, Shape, cut_off, tag_groups, unsupported
+
+# The shape and the number of nodes.
+CELLS = {
+    "edges": (Shape.LINE, 2),
+    "edgesp2": (Shape.LINE, 3),
+    "triangles": (Shape.TRIANGLE, 3),
+    "trianglesp2": (Shape.TRIANGLE, 6),
+    "quadrilaterals": (Shape.QUAD, 4),
+    "quadrangles": (Shape.QUAD, 4),
+    "quadrilateralsq2": (Shape.QUAD, 9),
+    "tetrahedra": (Shape.TETRAHEDRON, 4),
+    "tetrahedrap2": (Shape.TETRAHEDRON, 10),
+    "pyramids": (Shape.PYRAMID, 5),
+    "prisms": (Shape.PRISM, 6),
+    "pentahedra": (Shape.PRISM, 6),
+    "prismsp2": (Shape.PRISM, 18),
+    "hexahedra": (Shape.HEXAHEDRON, 8),
+    "hexaedra": (Shape.HEXAHEDRON, 8),
+    "hexahedraq2": (Shape.HEXAHEDRON, 27),
+}
+OTHER_CELLS = r"(triangles|quadrilaterals|tetrahedra|pyramids|prisms|hexahedra)[pq]\d|poly(gons|hedra)"
+
+
+def read(content: bytes) -> RawMesh:
+    content = re.sub(rb'#[^\r\n]*|"[^"]*"', b" ", content)
+    parts = re.split(rb"(?<!\S)(?!nan\b|inf\b)([A-Za-z]\w+)", content)
+    sections = [(keyword.decode(), body) for keyword, body in zip(parts[1::2], parts[2::2], strict=True)]
+    dim, points, blocks = 3, np.empty((0, 3)), []
+    for keyword, body in sections:
+        name = keyword.lower()
+        if re.fullmatch(OTHER_CELLS, name) and name not in CELLS:
+            raise unsupported(f"of the kind {keyword}")
+        if name not in ["dimension", "vertices", *CELLS]:
+            continue
+        numbers = TextNumbers(keyword, body)
+        count = numbers.one("i8")
+        if name == "dimension":
+            dim = count
+        elif name == "vertices":
+            if len(points):
+                raise InputError("The file has several lists of Vertices. Save one mesh in each file.")
+            points = numbers.table(count, dim + 1, "f8")[:, :dim]
+        else:
+            shape, width = CELLS[name]
+            table = numbers.table(count, width + 1, "i8")
+            blocks.append(Block(shape, table[:, :-1] - 1, tag_groups(table[:, -1])))
+        numbers.finish()
+    mesh = RawMesh(points, blocks)
+    # Some programs write no End.
+    if "end" not in (keyword.lower() for keyword, _ in sections) and mesh.has_unused_points():
+        raise cut_off("it has no End")
+    return mesh

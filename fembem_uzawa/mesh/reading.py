@@ -1,0 +1,155 @@
+"""From a mesh file to a checked scikit-fem mesh of triangles or tetrahedra."""
+
+import math
+import warnings
+from itertools import combinations
+from numbers import Real
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from .checks import check_mesh
+from .formats.detection import read_raw
+from .formats.raw import Block, RawMesh, Shape, cut_off, united
+from .rows import find_rows
+from .simplices import ROUNDING, place
+from .splitting import split_faces, split_plane_quads, split_solids
+
+# A coordinate that varies by less than this fraction of the mesh's size is constant, to single precision.
+PLANE = 1e-6
+
+ADD_THE_BODY = (
+    "Mesh the inside of the body too (gmsh: -2 or -3, and put it in a Physical Surface or Physical Volume, "
+    "since gmsh saves only those)."
+)
+
+
+def load_mesh(path: str | PathLike[str], scale: float = 1.0) -> skfem.Mesh:
+    """Read a mesh file into a `MeshTri` or `MeshTet`, with its coordinates multiplied by `scale`.
+
+    Regions become `mesh.subdomains`, and tagged facets `mesh.boundaries`, under their names or else their
+    tags. Other cells are split into simplices, and those of higher order are straightened with a warning.
+    """
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"path must be the name of a mesh file, not {type(path).__name__}.")
+    if not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
+        raise InputError(f"scale must be a positive number, such as 1e-3 for millimetres, not {scale!r}.")
+    try:
+        raw = read_raw(Path(path))
+        mesh = simplicial_mesh(raw, float(scale))
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from error.__cause__
+    if any(b.shape.dim == len(mesh.p) and b.nodes[:, b.shape.corners :].size for b in raw.blocks):
+        warnings.warn(
+            f"{path}: cells of second or higher order were straightened, so curved boundaries are now "
+            "polygonal. Use a finer mesh where their shape matters.",
+            stacklevel=2,
+        )
+    return mesh
+
+
+def simplicial_mesh(raw: RawMesh, scale: float = 1.0) -> skfem.Mesh:
+    blocks, dim = _merged(raw), raw.dim
+    if dim < 2:
+        raise InputError(f"The mesh is empty: it has no triangles, tetrahedra or other cells. {ADD_THE_BODY}")
+    solids = [block for block in blocks if block.shape.dim == dim]
+    points = _coordinates(raw.points, solids)
+    # Where a tetrahedron stands on half of a quadrilateral, its edge decides the cut.
+    edges = np.empty((0, 2), dtype=int)
+    if len(solids) > 1 and solids[0].shape is Shape.TETRAHEDRON:
+        edges = solids[0].nodes[:, list(combinations(range(4), 2))].reshape(-1, 2)
+    points, cells, subdomains = _split(points, solids, edges)
+
+    used = np.zeros(points.shape[1], dtype=bool)
+    used[cells] = True
+    numbers = np.cumsum(used) - 1
+    vertices, cells = np.ascontiguousarray(points[:, used]), np.ascontiguousarray(numbers[cells].T)
+    kind = skfem.MeshTri if dim == 2 else skfem.MeshTet
+    # Checked before scaling, so that messages give places in the file's units.
+    check_mesh(kind(vertices, cells))
+    mesh = kind(vertices * scale, cells)
+
+    boundaries = {}
+    if sides := [block for block in blocks if block.shape.dim == dim - 1 and block.groups]:
+        _, facets, groups = _split(points, sides, edges)
+        found = find_rows(facets, np.flatnonzero(used)[mesh.facets.T])
+        boundaries = united((name, found[rows][found[rows] >= 0]) for name, rows in groups.items())
+    if subdomains:
+        mesh = mesh.with_subdomains(subdomains)
+    return mesh.with_boundaries(boundaries) if boundaries else mesh
+
+
+def _merged(raw: RawMesh) -> list[Block]:
+    """One block of corners for each shape that occurs, in the order of `Shape`."""
+    merged = []
+    for shape in Shape:
+        if blocks := [block for block in raw.blocks if block.shape is shape and len(block.nodes)]:
+            nodes = np.concatenate([block.nodes[:, : shape.corners] for block in blocks])
+            if nodes.shape[1] < shape.corners or nodes.min() < 0 or nodes.max() >= len(raw.points):
+                raise cut_off("a cell uses a point that is not defined")
+            starts = np.cumsum([0] + [len(block.nodes) for block in blocks])
+            groups = united(
+                (name, start + rows)
+                for block, start in zip(blocks, starts, strict=False)
+                for name, rows in block.groups.items()
+            )
+            merged.append(Block(shape, nodes, groups))
+    return merged
+
+
+def _coordinates(points: Floats, solids: list[Block]) -> Floats:
+    """The points in an array of shape (d, n), for cells of dimension d."""
+    dim = solids[0].shape.dim
+    if points.ndim != 2 or not dim <= points.shape[1] <= 3:
+        raise cut_off(f"its cells need points with {dim} coordinates")
+    used = np.zeros(len(points), dtype=bool)
+    for block in solids:
+        used[block.nodes] = True
+    body = points[used]
+    for point in body[~np.isfinite(body).all(axis=1)][:1]:
+        raise InputError(f"The mesh has a point at {place(point[:, None])}. Give it finite coordinates.")
+    points = np.where(np.isfinite(points), points, 0).T
+    if len(points) == dim:
+        return points
+    extents = np.ptp(body, axis=0)
+    # Of several constant axes, the last goes.
+    axis = 2 - extents[::-1].argmin()
+    if extents[axis] <= PLANE * np.median(extents) + ROUNDING * np.abs(body[:, axis]).max():
+        return np.delete(points, axis, axis=0)
+    body = body - body.mean(axis=0)
+    heights = np.abs(body @ np.linalg.svd(body, full_matrices=False)[2][-1])
+    if heights.max() <= PLANE * extents.max():
+        raise InputError(
+            "The mesh is a surface in a tilted plane, so its two coordinates are not known. "
+            "Rotate it into a plane of constant x, y or z."
+        )
+    raise InputError(
+        "The mesh is a surface without volume cells, and it lies in no one plane: see the point at "
+        f"{place(points[:, used][:, [heights.argmax()]])}. {ADD_THE_BODY}"
+    )
+
+
+def _split(points: Floats, blocks: list[Block], edges: Ints) -> tuple[Floats, Ints, dict[str, Ints]]:
+    """The points with any new ones, simplices for all cells of `blocks`, and the groups' simplices."""
+    pieces: list[Ints] = []
+    groups = []
+    for block in blocks:
+        rows = np.arange(len(block.nodes))
+        if block.shape.corners == block.shape.dim + 1:
+            simplices, parents = block.nodes, rows
+        elif block.shape.dim == 3:
+            points, simplices, parents = split_solids(points, block.shape, block.nodes, edges)
+        elif len(points) == 2:
+            simplices, parents = split_plane_quads(points, block.nodes)
+        else:
+            simplices, parents = split_faces(points, block.nodes, edges)[0].reshape(-1, 3), rows.repeat(2)
+        start = sum(map(len, pieces))
+        groups += [
+            (name, start + np.flatnonzero(np.isin(parents, own))) for name, own in block.groups.items()
+        ]
+        pieces.append(simplices)
+    return points, np.concatenate(pieces), united(groups)
