@@ -1,1 +1,32 @@
 """Adaptive FEM-BEM coupling for transmission problems in unbounded space."""
+
+from . import examples
+from .applied import uniform_field
+from .errors import AccuracyWarning, ConvergenceError, InputError
+from .iteration.accelerated import Accelerated
+from .iteration.uzawa import Uzawa
+from .materials.bh_curve import BHCurve
+from .materials.linear import Magnet
+from .mesh.reading import load_mesh
+from .problem import ExactSolution, Problem
+from .solution import Solution
+from .solver import solve
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Accelerated",
+    "AccuracyWarning",
+    "BHCurve",
+    "ConvergenceError",
+    "ExactSolution",
+    "InputError",
+    "Magnet",
+    "Problem",
+    "Solution",
+    "Uzawa",
+    "examples",
+    "load_mesh",
+    "solve",
+    "uniform_field",
+]

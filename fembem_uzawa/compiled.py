@@ -27,6 +27,8 @@ def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
 
 
 kernel = _compiler()
+# For the innermost calls that take arrays, whose reference counting would cost more than their work.
+inlined = _compiler(inline="always")
 # May reorder sums, which lets loops vectorise. Not for formulas that rely on exact cancellation.
 vector_kernel = _compiler(fastmath={"reassoc", "contract", "nsz", "arcp"})
 

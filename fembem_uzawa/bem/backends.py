@@ -1,0 +1,29 @@
+"""Where the dimension and the back end decide the kernels."""
+
+from .kernels import Kernels
+
+BACKENDS = ("bempp", "compiled")
+
+
+def kernels_for(dim: int, backend: str = "compiled") -> Kernels:
+    if dim == 2:
+        from .curve.compiled import CurveKernels
+
+        return CurveKernels()
+    if backend == "bempp":
+        from .surface.bempp import BemppKernels
+
+        return BemppKernels()
+    from .surface.compiled import CompiledKernels
+
+    return CompiledKernels()
+
+
+def start_up_notice(dim: int, backend: str) -> str | None:
+    """What a user is about to wait for, if anything."""
+    if dim == 3 and backend == "bempp":
+        from .surface.bempp import is_warm
+
+        if not is_warm():
+            return 'bempp-cl compiles its kernels, once per process; backend="compiled" has no such wait'
+    return None

@@ -1,0 +1,137 @@
+"""V and K of one region as dense matrices. The rest of the package sees only their products."""
+
+import numpy as np
+from scipy.linalg import lapack
+
+from ..arrays import Floats, Ints
+from ..compiled import in_threads, kernel, vector_kernel
+from ..errors import InputError
+from .kernels import Kernels, Panels
+
+
+@vector_kernel
+def _product(start: int, stop: int, matrix: Floats, x: Floats, result: Floats) -> None:
+    for i in range(start, stop):
+        for column in range(len(x)):
+            total = 0.0
+            for j in range(matrix.shape[1]):
+                total += matrix[i, j] * x[column, j]
+            result[column, i] = total
+
+
+@vector_kernel
+def _transposed_product(start: int, stop: int, matrix: Floats, x: Floats, result: Floats) -> None:
+    part = result[start:stop]
+    for i in range(len(matrix)):
+        row = matrix[i, start:stop]
+        for j in range(len(part)):
+            part[j] += row[j] * x[i]
+
+
+@kernel
+def _copy_kept(start: int, stop: int, old: Floats, rows: Ints, columns: Ints, new: Floats) -> None:
+    for i in range(start, stop):
+        if rows[i] >= 0:
+            for j in range(len(columns)):
+                new[i, j] = old[rows[i], max(columns[j], 0)]
+
+
+def _multiply(matrix: Floats, x: Floats) -> Floats:
+    """In double precision whatever the storage, so that the product is linear to the last digits."""
+    vectors = np.ascontiguousarray(np.atleast_2d(x), dtype=float)
+    result = np.empty((len(vectors), len(matrix)))
+    in_threads(_product, len(matrix), matrix, vectors, result, work=matrix.size / 8)
+    return result.reshape(*x.shape[:-1], -1)
+
+
+def _carried_over(old: Floats, rows: Ints, columns: Ints) -> Floats:
+    new = np.empty((len(rows), len(columns)), old.dtype)
+    in_threads(_copy_kept, len(rows), old, rows, columns, new, work=new.size)
+    return new
+
+
+class DenseOperators:
+    """Given the `coarse` operators and each panel's parent there, it computes only the new entries.
+
+    It takes over their matrices, one at a time, so that old and new never stand side by side in full.
+    """
+
+    def __init__(
+        self, kernels: Kernels, panels: Panels, coarse: "tuple[DenseOperators, Ints] | None" = None
+    ) -> None:
+        self.panels = panels
+        count, nodes, order = len(panels.nodes), len(panels.points), panels.order
+        new_panels, new_nodes = np.ones(count, bool), np.ones(nodes, bool)
+        self.single: Floats
+        self.double: Floats
+        if coarse is None:
+            self.single = np.empty((count * order, count * order), kernels.dtype)
+            self.double = np.empty((count * order, nodes), kernels.dtype)
+        else:
+            old, parents = coarse
+            new_panels = np.bincount(parents)[parents] > 1
+            rows = np.where(new_panels[:, None], -1, parents[:, None] * order + np.arange(order)).ravel()
+            columns = np.empty(nodes, np.int64)
+            columns[panels.nodes] = old.panels.nodes[parents]
+            columns[panels.nodes[new_panels]] = -1
+            new_nodes = columns < 0
+            self.single = _carried_over(vars(old).pop("single"), rows, rows)
+            self.double = _carried_over(vars(old).pop("double"), rows, columns)
+        kernels.assemble(panels, self.single, self.double, new_panels, new_nodes)
+
+    @staticmethod
+    def bytes_needed(kernels: Kernels, densities: int, nodes: int) -> int:
+        return np.dtype(kernels.dtype).itemsize * densities * (densities + nodes)
+
+    def apply_single(self, densities: Floats) -> Floats:
+        """V times one density, or times each row of several."""
+        return _multiply(self.single, densities)
+
+    def apply_double(self, trace: Floats) -> Floats:
+        return _multiply(self.double, trace)
+
+    def apply_adjoint_double(self, density: Floats) -> Floats:
+        result = np.zeros(self.double.shape[1])
+        in_threads(_transposed_product, len(result), self.double, density, result, work=self.double.size / 30)
+        return result
+
+    def single_diagonal(self) -> Floats:
+        return self.single.diagonal().astype(float)
+
+    def factorised_single(self, groups: Ints | None = None) -> "Cholesky":
+        """V⁻¹; with `groups`, on the densities that are constant on each group of panels."""
+        if groups is None or groups.max() + 1 == len(self.single):
+            return Cholesky(self.single.copy())
+        order = self.panels.order
+        sums = np.zeros((groups.max() + 1,) * 2)
+        _add_groups(self.single, order, groups, sums)
+        return Cholesky(sums.astype(self.single.dtype, copy=False))
+
+
+@kernel
+def _add_groups(single: Floats, order: int, groups: Ints, sums: Floats) -> None:
+    for i in range(len(groups)):
+        for j in range(len(groups)):
+            sums[groups[i], groups[j]] += single[i * order, j * order]
+
+
+class Cholesky:
+    """The inverse of a positive definite matrix, which it overwrites, to the precision of its type."""
+
+    def __init__(self, matrix: Floats) -> None:
+        self._scale = 1 / np.sqrt(matrix.diagonal().astype(float))
+        matrix *= self._scale.astype(matrix.dtype)
+        matrix *= self._scale.astype(matrix.dtype)[:, None]
+        factorise, self._solve = lapack.get_lapack_funcs(("potrf", "trtrs"), (matrix,))
+        self._factor, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if failure:
+            raise InputError(
+                "The single-layer matrix of this mesh is not positive definite: two parts of its boundary overlap, "
+                "or are far closer than its elements are large. Fuse such parts, or refine the mesh there."
+            )
+
+    def __call__(self, vector: Floats) -> Floats:
+        scaled = self._scale * vector
+        size = np.abs(scaled).max() or 1.0  # Keeps single precision clear of underflow.
+        half = self._solve(self._factor, (scaled / size).astype(self._factor.dtype), lower=True)[0]
+        return self._scale * size * self._solve(self._factor, half, lower=True, trans=1)[0]

@@ -1,0 +1,76 @@
+"""A local multilevel additive Schwarz preconditioner for V, on curves and surfaces alike.
+
+H^(−1/2) splits stably into the first mesh's constants and, for each refinement, the functions
+χ₊/|F₊| − χ₋/|F₋| on neighbouring facets of which one is new: derivatives of hat functions on curves,
+divergences of Raviart–Thomas functions on surfaces. Each is scaled by its own energy.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import coo_array, csr_array, hstack
+
+from ..arrays import Floats, Ints
+from ..mesh.boundary import Ancestor
+
+# ⟨Vψ, ψ⟩ of such a function ψ: on equal collinear segments, and on unit triangles that make up a square.
+CURVE_ENERGY = np.log(4) / (2 * np.pi)
+SURFACE_ENERGY = 0.2
+
+
+def _neighbours(vertices: Ints) -> tuple[Ints, Ints]:
+    """Pairs of facets with a common vertex (on curves) or edge (on surfaces)."""
+    count, dim = vertices.shape
+    ridges = np.sort([np.delete(vertices, k, axis=1) for k in range(dim)], axis=2).reshape(-1, dim - 1)
+    keys = ridges[:, 0].astype(np.int64) * (int(vertices.max()) + 1) + ridges[:, -1]
+    order = np.argsort(keys)
+    shared = keys[order[1:]] == keys[order[:-1]]
+    return order[:-1][shared] % count, order[1:][shared] % count
+
+
+@dataclass(frozen=True)
+class Splitting:
+    """The functions of all levels, on the facets of the last."""
+
+    functions: csr_array  # (facets, functions), each of energy about 1 in units of the length
+    roots: Ints  # each facet's ancestor in the first mesh
+    depth: int
+
+    @classmethod
+    def of(
+        cls, lineage: tuple[Ancestor, ...], length: float, known: "Splitting | None" = None
+    ) -> "Splitting":
+        """`known` is the splitting of the beginning of the lineage."""
+        count = len(lineage[0].sizes)
+        known = known or cls(csr_array((count, 0)), np.arange(count), 1)
+        functions, roots = known.functions, known.roots
+        for vertices, sizes, parents in lineage[known.depth :]:
+            dim = vertices.shape[1]
+            new = np.bincount(parents)[parents] > 1
+            pairs = np.array(_neighbours(vertices))
+            pairs = pairs[:, new[pairs].any(axis=0)]
+            scaled = sizes[pairs] / length ** (dim - 1)
+            energy = CURVE_ENERGY if dim == 2 else SURFACE_ENERGY * (scaled**-0.5).mean(axis=0)
+            values = np.array([[1], [-1]]) / scaled / np.sqrt(energy)
+            columns = np.tile(np.arange(pairs.shape[1]), 2)
+            level = coo_array((values.ravel(), (pairs.ravel(), columns)), shape=(len(sizes), pairs.shape[1]))
+            functions, roots = hstack([functions[parents], level.tocsr()], format="csr"), roots[parents]
+        return cls(functions, roots, len(lineage))
+
+
+class Multilevel:
+    """For one region. Legendre polynomials of positive degree have mean zero, so their diagonal suffices."""
+
+    def __init__(
+        self, functions: csr_array, roots: Ints, coarse: Callable[[Floats], Floats], diagonal: Floats
+    ) -> None:
+        self._functions, self._transposed = functions, functions.T
+        self._roots, self._coarse, self._diagonal = roots, coarse, diagonal
+
+    def __call__(self, residual: Floats) -> Floats:
+        order = len(residual) // len(self._roots)
+        result, means = residual / self._diagonal, residual[::order]
+        result[::order] = self._functions @ (self._transposed @ means)
+        result[::order] += self._coarse(np.bincount(self._roots, means))[self._roots]
+        return result

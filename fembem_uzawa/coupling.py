@@ -1,0 +1,27 @@
+"""The trace γ₀ and its adjoint γ₀′."""
+
+import numpy as np
+
+from .arrays import Floats
+from .bem.spaces import BoundarySpaces
+from .fem.space import Space
+
+
+class Trace:
+    """Both sides use the same Lagrange nodes, so γ₀ only picks coefficients."""
+
+    def __init__(self, space: Space, spaces: BoundarySpaces) -> None:
+        boundary = space.triangulation.boundary
+        nodes = np.eye(spaces.dim + 1)[boundary.local].swapaxes(1, 2) @ spaces.local_nodes
+        local = np.abs(nodes[:, :, :, None] - space.local_nodes[:, None]).sum(axis=1).argmin(axis=2)
+        self.dofs = np.empty(spaces.node_count, np.int64)
+        self.dofs[spaces.nodes] = space.element_dofs[local, boundary.facets.elements[:, None]]
+        self._size = space.size
+
+    def __call__(self, u: Floats) -> Floats:
+        return u[self.dofs]
+
+    def adjoint(self, functional: Floats) -> Floats:
+        result = np.zeros(self._size)
+        result[self.dofs] = functional
+        return result

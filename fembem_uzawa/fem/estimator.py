@@ -1,0 +1,67 @@
+"""The residual estimator η.
+
+The flux is projected onto polynomials on each element, and its divergence and jumps are those of the
+projection. That is exact for constant coefficients, needs no derivative of a law, and never evaluates a law on
+a facet, where it may jump.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..polynomials import Fit, facet_points, quadrature
+from .operator import InteriorOperator, Response
+from .space import Space
+from .tensors import dot
+
+
+class Residuals(NamedTuple):
+    """Squared L² norms: of the volume residual on each element, and of the flux's jump on each of its sides."""
+
+    volume: Floats  # (elements,)
+    sides: Floats  # (d + 1, elements)
+    normals: Floats  # (d + 1, d, elements): outward, of length 1
+    heights: Floats  # (d + 1, elements): of the element over each side
+
+
+def residuals(
+    operator: InteriorOperator, response: Response, rule: Floats, weights: Floats, outer_flux: Floats
+) -> Residuals:
+    """`outer_flux` (facets, n) is φ₀ + φ, at the barycentric points `rule` of the oriented facets of Γ."""
+    space, (flux, lower) = operator.space, response
+    dim, inverse, boundary = space.dim, space.mapping.invA, space.triangulation.boundary
+    degree = min(operator.degree // 2, space.order)
+    fit = Fit(degree, operator.rule, operator.weights)
+
+    if degree > 0:
+        slopes = fit.derivatives(operator.rule)
+        divergence = sum(dot(inverse[k][:, :, None], flux) @ slopes[k].T for k in range(dim))
+        lower = -divergence if lower is None else lower - divergence
+    volume = (
+        np.zeros(len(space.sizes)) if lower is None else np.einsum("eq,eq,eq->e", lower, lower, operator.dx)
+    )
+
+    # The gradient of a barycentric coordinate is −normal / height.
+    normals = np.concatenate([inverse.sum(axis=0, keepdims=True), -inverse])
+    heights = 1 / np.sqrt(np.einsum("kde,kde->ke", normals, normals))
+    normals *= heights[:, None]
+    # Neighbours list a facet's vertices in the same ascending order, so its points match.
+    points, factors = quadrature(dim - 1, 2 * degree)
+    outflow = np.einsum("kde,deq->keq", normals, flux)
+    if degree > 0:
+        outflow = outflow @ np.array([fit.values(facet_points(points, side)).T for side in range(dim + 1)])
+    jumps = outflow + outflow.reshape(-1, len(factors)).take(space.triangulation.twins, axis=0)
+    sides = np.einsum("keq,keq,q->ke", jumps, jumps, factors)
+
+    elements = boundary.facets.elements
+    on_boundary = fit.values((np.eye(dim + 1)[boundary.local].swapaxes(1, 2) @ rule).swapaxes(0, 1))
+    inner_flux = np.einsum("fpq,fq->fp", on_boundary, dot(boundary.normals[:, :, None], flux[:, elements]))
+    sides[boundary.facets.sides, elements] = (outer_flux - inner_flux) ** 2 @ weights
+    return Residuals(volume, sides * (dim * space.sizes) / heights, normals, heights)
+
+
+def eta_squared(space: Space, parts: Residuals) -> Floats:
+    """η(T)² = |T|^(2/d) ‖f + div σ − b − c‖²_T + |T|^(1/d) (‖[σ·n]‖²_(∂T∖Γ) + ‖φ₀ + φ − σ·n‖²_(∂T∩Γ))."""
+    h = space.sizes ** (1 / space.dim)
+    return h * (h * parts.volume + parts.sides.sum(axis=0))

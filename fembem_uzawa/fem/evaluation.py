@@ -1,0 +1,35 @@
+"""The solution inside the body, at points."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..mesh.locate import Locator
+from ..problem import Data
+from .space import Space
+
+
+class InteriorField:
+    """u + `shift`."""
+
+    def __init__(self, data: Data, space: Space, u: Floats, shift: float) -> None:
+        self._data, self._space, self._u, self._shift = data, space, u, shift
+
+    @cached_property
+    def locate(self) -> Locator:
+        mesh = self._space.triangulation
+        return Locator(mesh.points[:, mesh.t])
+
+    def __call__(self, elements: Ints, local: Floats) -> tuple[Floats, Floats]:
+        """Values (n,) and gradients (d, n), at barycentric coordinates (d + 1, n) in the `elements`."""
+        value, gradient = self._space.evaluate(self._u, elements, local[:, :, None])
+        return value[:, 0] + self._shift, gradient[:, :, 0]
+
+    def flux(self, elements: Ints, x: Floats, gradient: Floats) -> Floats:
+        owners = self._data.law_of_root[self._space.triangulation.roots[elements]]
+        flux = np.empty_like(gradient)
+        for owner in np.unique(owners):
+            own = owners == owner
+            flux[:, own] = self._data.laws[owner](x[:, own], gradient[:, own])
+        return flux

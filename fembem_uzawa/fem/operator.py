@@ -1,0 +1,150 @@
+"""The interior operator −div A(∇u) + b(∇u) + c(u) − f, and the linear forms made from it."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import skfem
+from scipy.sparse import csr_array
+
+from ..arrays import Floats, Ints
+from ..materials.function import FunctionLaw
+from ..materials.linear import Linear
+from ..polynomials import HIGHEST_DEGREE, quadrature
+from ..problem import Data, sample
+from .space import Space
+from .tensors import apply, dot
+
+# Functions of x are sampled at about this many points at least, so that a coarse mesh misses no feature.
+SAMPLES = 50_000
+
+
+class Field(NamedTuple):
+    """A function at the quadrature points: (elements, n) and (d, elements, n)."""
+
+    value: Floats
+    grad: Floats
+
+
+class Response(NamedTuple):
+    """The residual of u is ∫ flux·∇v + lower v. `lower` is b + c − f, or None if that is zero."""
+
+    flux: Floats
+    lower: Floats | None
+
+
+def _quadrature_degree(data: Data, space: Space, with_mass: bool) -> int:
+    """The lowest that is exact for constant coefficients, and 2p or more for the user's functions."""
+    varying = data.convection or data.reaction or any(map(callable, data.sources))
+    if varying or not all(law.uniform for law in data.laws):
+        degrees = range(2 * space.order + 1, HIGHEST_DEGREE[space.dim] + 1)
+        affordable = [
+            k for k in degrees if len(quadrature(space.dim, k)[1]) * len(space.triangulation) <= SAMPLES
+        ]
+        return max(affordable, default=2 * space.order)
+    if with_mass or (space.order > 1 and not data.linear):
+        return 2 * space.order
+    return max(2 * space.order - 2, 1)
+
+
+class InteriorOperator:
+    """`with_mass` asks for a rule that is exact for products of two functions."""
+
+    def __init__(self, data: Data, space: Space, with_mass: bool) -> None:
+        self.data, self.space = data, space
+        self.degree = _quadrature_degree(data, space, with_mass)
+        self.rule, self.weights = quadrature(space.dim, self.degree)
+        self.basis = space.basis(self.rule, self.weights)
+        self.dx: Floats = self.basis.dx
+
+    @cached_property
+    def x(self) -> Floats:
+        return np.asarray(self.basis.global_coordinates())
+
+    def field(self, u: Floats) -> Field:
+        return Field(*self.space.evaluate(u, slice(None), self.rule))
+
+    def _piecewise(
+        self, items: Sequence[Any], owners: Ints, evaluate: Callable[[Any, Any], Floats]
+    ) -> Floats:
+        """Join `evaluate(item, elements)`, of shape (..., elements, n), over the subdomains."""
+        if len(items) == 1:
+            return evaluate(items[0], slice(None))
+        owners = owners[self.space.triangulation.roots]
+        groups = [(item, np.flatnonzero(owners == index)) for index, item in enumerate(items)]
+        parts = [(elements, evaluate(item, elements)) for item, elements in groups if len(elements)]
+        result = np.empty((*parts[0][1].shape[:-2], *self.dx.shape))
+        for elements, part in parts:
+            result[..., elements, :] = part
+        return result
+
+    def flux(self, grad: Floats) -> Floats:
+        return self._piecewise(
+            self.data.laws, self.data.law_of_root, lambda law, e: law(self.x[:, e], grad[:, e])
+        )
+
+    def tangent(self, grad: Floats, typical: float) -> Floats:
+        """(d, d, elements, n); or (elements, 1), if every law is a constant times the identity."""
+        laws, owners = self.data.laws, self.data.law_of_root
+        if all(isinstance(law, Linear) and law.permeability.ndim == 0 for law in laws):
+            return np.array([law.permeability for law in laws])[owners[self.space.triangulation.roots], None]
+        return self._piecewise(laws, owners, lambda law, e: law.tangent(self.x[:, e], grad[:, e], typical))
+
+    def require_monotone(self, grad: Floats, typical: float) -> None:
+        for index, law in enumerate(self.data.laws):
+            if isinstance(law, FunctionLaw):
+                own = self.data.law_of_root[self.space.triangulation.roots] == index
+                if own.any():
+                    law.probe(self.x[:, own, 0], grad[:, own, 0], typical)
+
+    @cached_property
+    def _minus_source(self) -> Floats | None:
+        if not any(self.data.sources):
+            return None
+        return -self._piecewise(
+            self.data.sources, self.data.source_of_root, lambda f, e: sample(f, self.x[:, e])
+        )
+
+    def response(self, u: Field) -> Response:
+        terms = [] if self._minus_source is None else [self._minus_source]
+        if self.data.convection:
+            terms.append(self.data.convection(self.x, u.grad))
+        if self.data.reaction:
+            terms.append(self.data.reaction(self.x, u.value))
+        return Response(self.flux(u.grad), sum(terms[1:], terms[0]) if terms else None)
+
+    def integral(self, values: Floats) -> float:
+        return float(np.einsum("eq,eq->", np.broadcast_to(values, self.dx.shape), self.dx))
+
+    def load(self, flux: Floats | None, lower: Floats | None) -> Floats:
+        """∫ flux·∇v + lower v, for each basis function v."""
+
+        def form(v: Any, _: Any) -> Floats:
+            if lower is None:
+                return dot(flux, v.grad)
+            return lower * v if flux is None else dot(flux, v.grad) + lower * v
+
+        return skfem.LinearForm(form).assemble(self.basis)
+
+    def matrix(
+        self, diffusion: Floats | None = None, drift: Floats | None = None, mass: Floats | float | None = None
+    ) -> csr_array:
+        """∫ diffusion ∇u·∇v + (drift·∇u + mass u) v."""
+        last: list[Any] = [None, None, None]
+
+        def form(u: Any, v: Any, _: Any) -> Floats:
+            if last[0] is not u:  # scikit-fem pairs each u with all v in turn.
+                lower = [dot(drift, u.grad)] if drift is not None else []
+                lower += [mass * np.asarray(u)] if mass is not None else []
+                last[:] = (
+                    u,
+                    None if diffusion is None else apply(diffusion, u.grad),
+                    sum(lower) if lower else None,
+                )
+            _, flux, value = last
+            if value is None:
+                return dot(flux, v.grad)
+            return value * v if flux is None else dot(flux, v.grad) + value * v
+
+        return csr_array(skfem.BilinearForm(form).assemble(self.basis))

@@ -1,0 +1,81 @@
+"""Preconditioners for a symmetric positive definite matrix on Sᵖ."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats
+from . import multigrid
+from .space import Space
+
+# Up to these sizes, by dimension, a factorisation of the first mesh's matrix beats algebraic multigrid.
+FACTORISED_FIRST_MESH = {2: 20_000, 3: 3_000}
+# Up to these sizes a factorisation beats a few multigrid solves.
+SMALL = {2: 1_000, 3: 300}
+
+
+def factorised(matrix: csr_array) -> Callable[[Floats], Floats]:
+    return splu(matrix.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True}).solve
+
+
+def _algebraic_cycle(matrix: csr_array) -> Callable[[Floats], Floats]:
+    """Classical AMG, which unlike smoothed aggregation draws no numbers from NumPy's global generator."""
+    from pyamg import ruge_stuben_solver
+
+    return ruge_stuben_solver(matrix, max_coarse=500, coarse_solver="splu").aspreconditioner().matvec
+
+
+class SparseSystem:
+    def __init__(self, matrix: csr_array, space: Space) -> None:
+        self.matrix, self._space = matrix, space
+        self.prefers_inverse = len(self) <= SMALL[space.dim]
+        # About a fifth of a factorisation's cost, which grows much faster in 3D.
+        self.patience = 60 + (0 if space.dim == 2 else len(self) // 40)
+
+    def __len__(self) -> int:
+        return self.matrix.shape[0]
+
+    def apply(self, x: Floats) -> Floats:
+        return self.matrix @ x
+
+    def inverse(self, residual: Floats) -> Floats:
+        return self._factors(residual)
+
+    def multilevel(self, residual: Floats) -> Floats:
+        """One symmetric V-cycle. For p > 1 the finest level is Sᵖ, and the next S¹ on the same mesh."""
+        if self._space.order == 1:
+            return self._linear_cycle(residual)
+        matrix, embedding = self.matrix, self._space.linear_embedding
+        x = np.zeros(len(residual))
+        multigrid.gauss_seidel(matrix.indptr, matrix.indices, matrix.data, self._diagonal, residual, x, True)
+        x += embedding @ self._linear_cycle(embedding.T @ (residual - matrix @ x))
+        multigrid.gauss_seidel(matrix.indptr, matrix.indices, matrix.data, self._diagonal, residual, x, False)
+        return x
+
+    @cached_property
+    def _factors(self) -> Callable[[Floats], Floats]:
+        return factorised(self.matrix)
+
+    @cached_property
+    def _diagonal(self) -> Floats:
+        return self.matrix.diagonal()
+
+    @cached_property
+    def _levels(self) -> tuple[multigrid.Hierarchy, Callable[[Floats], Floats]]:
+        space, matrix = self._space, self.matrix
+        if space.order > 1:
+            matrix = (space.linear_embedding.T @ matrix @ space.linear_embedding).tocsr()
+        hierarchy, coarsest = multigrid.coarsen(matrix, space.triangulation.edges)
+        small = hierarchy.first <= FACTORISED_FIRST_MESH[space.dim]
+        return hierarchy, factorised(coarsest) if small else _algebraic_cycle(coarsest)
+
+    def _linear_cycle(self, residual: Floats) -> Floats:
+        hierarchy, solve_coarsest = self._levels
+        work, kept = residual.copy(), np.empty((len(hierarchy.slots), 2))
+        multigrid.descend(hierarchy, work, kept)
+        work[: hierarchy.first] = solve_coarsest(work[: hierarchy.first])
+        multigrid.ascend(hierarchy, work, kept)
+        return work

@@ -1,0 +1,101 @@
+"""The space Sᵖ on scikit-fem."""
+
+from functools import cached_property
+
+import numpy as np
+import skfem
+from scipy.sparse import coo_array, csr_array
+
+from ..arrays import Floats, Ints
+from ..mesh.bisection import extend_to_midpoints
+from ..mesh.triangulation import Refinement, Triangulation
+from ..polynomials import Fit
+
+ELEMENTS = {
+    (2, 1): skfem.ElementTriP1,
+    (2, 2): skfem.ElementTriP2,
+    (2, 3): skfem.ElementTriP3,
+    (2, 4): skfem.ElementTriP4,
+    (3, 1): skfem.ElementTetP1,
+}
+
+
+class Space:
+    """Degrees of freedom are values at nodes. Those at vertices come first, in the vertices' order."""
+
+    def __init__(self, triangulation: Triangulation, order: int) -> None:
+        self.triangulation, self.order, self.dim = triangulation, order, triangulation.dim
+        self.mesh = triangulation.plain_mesh()
+        self.element = ELEMENTS[self.dim, order]()
+        self.dofs = skfem.Dofs(self.mesh, self.element)
+        self.element_dofs: Ints = self.dofs.element_dofs
+        self.size: int = int(self.dofs.N)
+        nodes = self.element.doflocs.T
+        #: Barycentric coordinates (d + 1, n) of an element's nodes.
+        self.local_nodes: Floats = np.vstack([1 - nodes.sum(axis=0), nodes])
+        self.shapes = Fit(order, self.local_nodes)
+
+    @cached_property
+    def mapping(self) -> skfem.MappingAffine:
+        return skfem.MappingAffine(self.mesh)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        return np.abs(self.mapping.detA) / (2 if self.dim == 2 else 6)
+
+    def basis(self, points: Floats, weights: Floats) -> skfem.CellBasis:
+        """For a barycentric rule with weights of sum 1."""
+        rule = (points[1:], weights / (2 if self.dim == 2 else 6))
+        return skfem.CellBasis(
+            self.mesh, self.element, self.mapping, quadrature=rule, dofs=self.dofs, disable_doflocs=True
+        )
+
+    def points(self, elements: Ints | slice, local: Floats) -> Floats:
+        """(d, elements, n), from barycentric coordinates (d + 1, n) or (d + 1, elements, n)."""
+        corners = self.triangulation.points[:, self.triangulation.t[:, elements], None]
+        return corners[:, 0] + sum((corners[:, k] - corners[:, 0]) * local[k] for k in range(1, self.dim + 1))
+
+    def evaluate(self, u: Floats, elements: Ints | slice, local: Floats) -> tuple[Floats, Floats]:
+        """u (elements, n) and ∇u (d, elements, n), at coordinates as in `points`."""
+        coefficients = u[self.element_dofs[:, elements]]
+        level = coefficients[0].copy()
+        coefficients -= level  # On a tiny element the level of u would swamp its slope.
+        values, slopes = self.shapes.values(local), self.shapes.derivatives(local)
+        if local.ndim == 2:
+            values, slopes = coefficients.T @ values.T, coefficients.T @ slopes.swapaxes(1, 2)
+        else:
+            values = np.einsum("eqi,ie->eq", values, coefficients)
+            slopes = np.einsum("keqi,ie->keq", slopes, coefficients)
+        return values + level[:, None], np.einsum("kde,keq->deq", self.mapping.invA[:, :, elements], slopes)
+
+    def from_nodes(self, values: Floats) -> Floats:
+        """The function with `values` (elements, n) at each element's nodes."""
+        u = np.empty(self.size)
+        u[self.element_dofs.T] = values
+        return u
+
+    def prolong(self, u: Floats, coarse: "Space", refinement: Refinement) -> Floats:
+        """The same function, here on the fine mesh."""
+        if self.order == 1:
+            return extend_to_midpoints(u[None], refinement.edges)[0]
+        values, new = u[coarse.element_dofs.T[refinement.parents]], refinement.new_elements
+        coordinates = refinement.coordinates(new).reshape(len(new), -1)
+        # Children lie in their parents in few ways, which a sum with irrational weights tells apart.
+        _, first, kinds = np.unique(coordinates @ np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), True, True)
+        nodes = coordinates[first].reshape(-1, self.dim + 1, self.dim + 1) @ self.local_nodes
+        level = values[new, :1]
+        values[new] = level + np.einsum(
+            "eij,ej->ei", self.shapes.values(nodes.swapaxes(0, 1))[kinds], values[new] - level
+        )
+        return self.from_nodes(values)
+
+    @cached_property
+    def linear_embedding(self) -> csr_array:
+        """From S¹ to Sᵖ."""
+        local, elements = np.divmod(
+            np.unique(self.element_dofs, return_index=True)[1], len(self.triangulation)
+        )
+        weights = self.local_nodes[:, local].round(14)
+        rows = np.broadcast_to(np.arange(self.size), weights.shape)
+        kept = weights > 0
+        return coo_array((weights[kept], (rows[kept], self.triangulation.t[:, elements][kept]))).tocsr()

@@ -1,0 +1,95 @@
+"""The default method: solve, estimate, mark and refine, with nothing to tune."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from ..errors import InputError
+from ..fem.estimator import eta_squared
+from .budget import Budget
+from .marking import doerfler
+from .newton import Newton
+from .state import State
+from .step import ROUNDING_ERROR, Step, solver_counts
+
+COUPLINGS = ("auto", "johnson-nedelec", "symmetric")
+# Dörfler's parameter: optimal rates, with all meshes together little more than twice the last.
+THETA = 0.5
+# The algebraic error aimed at, against the estimate. Means and moments, which converge twice as fast as the
+# estimate, feel it in full, so the last mesh gets less.
+ALGEBRAIC_SHARE, LAST_ALGEBRAIC_SHARE = 0.02, 0.003
+# What a refinement with THETA does to the estimate.
+CONTRACTION = 0.75
+
+
+@dataclass(frozen=True)
+class Accelerated:
+    """Uzawa steps with a material-weighted Riesz map, combined by GMRES, and Newton's method around them.
+
+    `coupling` is "johnson-nedelec", "symmetric", or "auto": the symmetric one for materials below ½.
+    """
+
+    coupling: str = "auto"
+    with_mass: ClassVar[bool] = False
+
+    def __post_init__(self) -> None:
+        if self.coupling not in COUPLINGS:
+            raise InputError(
+                f"coupling must be one of {', '.join(map(repr, COUPLINGS))}, not {self.coupling!r}."
+            )
+
+    def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
+        newton, limit = Newton(self.coupling), None
+        state = _first_guess(state)
+        expected = len(state.level.mesh) ** (-1 / state.level.data.dim)
+        while True:
+            last = limit or expected <= 1.1 * rtol or len(state.level.mesh) >= budget.max_elements
+            step = _solve_and_estimate(
+                newton, state, expected, rtol, LAST_ALGEBRAIC_SHARE if last else ALGEBRAIC_SHARE
+            )
+            yield step
+            if limit:
+                raise limit
+            # Close to the goal, mark no more than is needed to reach it.
+            missing = 1 - (0.95 * rtol / step.estimate.value) ** 2
+            theta = float(np.clip(THETA * missing / (1 - CONTRACTION**2), 0.15, THETA))
+            refinement, limit = budget.refine_what_fits(
+                step.state.level.mesh, doerfler(step.estimate.squares, theta)
+            )
+            expected = max(CONTRACTION * step.estimate.value, 0.9 * rtol)
+            state = replace(step.state)  # Without the cached fields, whose memory the next mesh needs.
+            del step
+            newton.forget_mesh()
+            state = state.refined(refinement)
+
+
+def _first_guess(state: State) -> State:
+    """A body of air leaves the applied potential as it is."""
+    level = state.level
+    if state.u.any() or level.data.applied is None or not np.allclose(state.tangent, 1.0):
+        return state
+    nodes = level.space.points(slice(None), level.space.local_nodes)
+    return replace(state, u=level.space.from_nodes(level.data.applied_potential(nodes)) - level.jumps.offset)
+
+
+def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float, share: float) -> Step:
+    """Iterate until the algebraic error is small against the discretisation's, which is `expected` at first."""
+    while True:
+        tolerance = share * min(expected, 1.0)
+        state, accuracy, algebraic = newton.solve(state, tolerance)
+        residuals = state.residuals(state.response)
+        interior = accuracy.interior_squares(residuals)
+        expected = max(accuracy.estimate(interior).value, 0.1 * rtol, ROUNDING_ERROR)
+        if algebraic <= 3 * share * expected or algebraic > tolerance:
+            break
+    mu_squared = state.mu_squared()
+    estimate = accuracy.estimate(interior, mu_squared)
+    eta, mu = float(eta_squared(state.level.space, residuals).sum() ** 0.5), float(mu_squared.sum() ** 0.5)
+    row = {"eta": eta, "mu": mu, "nu": eta + mu + newton.update_norm, "update": newton.update_norm}
+    return Step(
+        state,
+        estimate._replace(value=estimate.value + algebraic),
+        {**row, **solver_counts(newton.bem, newton.fem)},
+    )

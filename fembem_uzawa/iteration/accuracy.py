@@ -1,0 +1,111 @@
+"""From residuals to an estimate of the relative error, in the sense that `rtol` promises.
+
+That error is the largest of: ∇u in the body; A(∇u) in the body; and the field in each region outside, against
+its own size plus that of ∇u. The paper's η measures fluxes, so here each part of it is divided by the
+stiffness that answers it. A jump of the flux over n·A′n, for one, is the jump of the gradient.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..fem.estimator import Residuals
+from ..fem.operator import Field
+from ..fem.tensors import dot, mean_eigenvalue
+from .state import State
+
+# Residual over error, by dimension and order: a little below the least that benchmarks/calibration.py finds.
+INTERIOR_RATIO = {(2, 1): 2.0, (2, 2): 3.0, (2, 3): 4.0, (2, 4): 5.0, (3, 1): 2.0}
+BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.0, (2, 3): 1.0, (2, 4): 1.0, (3, 1): 1.0}
+# A gradient this small against u / diameter is lost in the rounding of u, and has no relative error.
+GRADIENT_FLOOR = 1e-9
+
+
+class Estimate(NamedTuple):
+    value: float
+    squares: Floats  # each element's share, for marking
+
+
+class Accuracy:
+    """The norms of a state, and errors relative to them."""
+
+    def __init__(self, state: State) -> None:
+        self.level = level = state.level
+        self.tangent = (
+            state.tangent @ level.interior.weights if state.tangent.ndim == 4 else state.tangent[:, 0]
+        )
+        self.stiffness = np.maximum(mean_eigenvalue(state.tangent).mean(axis=1), 1e-30)
+        squares = self._gradient_squares(state.field)
+        rounding = (GRADIENT_FLOOR * np.abs(state.u).max() / level.data.diameter) ** 2 * level.space.sizes
+        squares += rounding
+        flux = state.response.flux
+        gradient = squares.sum()
+        # In a thin magnet A(∇u) is a small difference; the error in it counts against its two parts.
+        flux_norm = max(level.interior.integral(dot(flux, flux)), (self.stiffness**2 * squares).sum())
+        self.energy = float((self.stiffness * squares).sum())
+        self.outside = np.array(
+            [gradient + self._exterior_energy(state, k) for k in range(len(level.spaces.regions))]
+        )
+        #: The squared norms of ∇u, of A(∇u), and of the field as a whole.
+        self.norms = np.array([gradient, flux_norm, self.outside.max()])
+
+    def _gradient_squares(self, field: Field) -> Floats:
+        return np.einsum("deq,deq,eq->e", field.grad, field.grad, self.level.interior.dx)
+
+    @staticmethod
+    def _exterior_energy(state: State, index: int) -> float:
+        """‖∇U‖² = −⟨φ, U⟩, which in a cavity does not depend on the level of U."""
+        spaces = state.level.spaces
+        region = spaces.regions[index]
+        values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.trace_shapes.T
+        values -= values.mean() * region.bounded
+        return abs(
+            float(
+                (values * spaces.density_values(state.phi[region.densities]) * spaces.dx[region.facets]).sum()
+            )
+        )
+
+    def update_norms(self, w: Floats, weight: Floats | float = 1.0) -> Floats:
+        """The counterpart of `norms` for a change w of u, with its gradient times `weight`."""
+        squares = self._gradient_squares(self.level.interior.field(w)) * weight**2
+        level = self.level.boundary_weights @ self.level.trace(w) ** 2
+        return np.array([squares.sum(), (self.stiffness**2 * squares).sum(), level])
+
+    def relative(self, update_norms: Floats) -> float:
+        return float(np.sqrt(_ratio(update_norms, self.norms).max()))
+
+    def interior_squares(self, parts: Residuals) -> Floats:
+        """Each element's estimate of ‖∇(u − u_h)‖², from the residuals of η."""
+        mesh = self.level.mesh
+        if self.tangent.ndim == 1:
+            own = np.broadcast_to(self.stiffness, mesh.t.shape)
+        else:
+            own = np.maximum(np.einsum("kie,ije,kje->ke", parts.normals, self.tangent, parts.normals), 1e-30)
+        answering = np.maximum(own, np.ravel(own).take(mesh.twins))
+        elements, sides = mesh.boundary.facets
+        answering[sides, elements] = np.maximum(own[sides, elements], 1.0)
+        # Heights rather than |T|^(1/d), since a flat element has little volume behind its large sides.
+        squares = (parts.heights * parts.sides / answering**2).sum(axis=0) / mesh.dim
+        squares += self.level.space.sizes ** (2 / mesh.dim) * parts.volume / self.stiffness**2
+        return squares / INTERIOR_RATIO[mesh.dim, self.level.order] ** 2
+
+    def estimate(self, interior_squares: Floats, mu_squared: Floats | None = None) -> Estimate:
+        mesh, gradient, outside = self.level.mesh, interior_squares, np.zeros(1)
+        if mu_squared is not None:
+            owners, regions = mesh.boundary.facets.elements, mesh.boundary.regions
+            squares = mu_squared / BOUNDARY_RATIO[mesh.dim, self.level.order] ** 2
+            # A stiff body passes on only a small part of an error in its trace.
+            gradient = gradient + np.bincount(owners, squares / (1 + self.stiffness[owners]) ** 2, len(mesh))
+            squares = _ratio(squares, self.outside[regions])
+            outside = np.bincount(regions, squares)
+        gradient, flux = _ratio(gradient, self.norms[0]), _ratio(gradient * self.stiffness**2, self.norms[1])
+        shares = np.maximum(gradient, flux)
+        if mu_squared is not None:
+            np.maximum.at(shares, owners, squares)
+        return Estimate(float(np.sqrt(max(gradient.sum(), flux.sum(), outside.max()))), shares)
+
+
+def _ratio(error: Floats, norm: Floats) -> Floats:
+    """Zero for 0 / 0, and huge but finite against a zero norm, so that marking still works."""
+    return error / np.maximum(norm, max(1e-100 * error.max(), np.finfo(float).tiny))

@@ -1,0 +1,84 @@
+"""How far a mesh may grow."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import memory
+from ..arrays import Ints
+from ..bem.dense import DenseOperators
+from ..bem.kernels import Kernels
+from ..errors import InputError
+from ..mesh.triangulation import Refinement, Triangulation
+
+# Peak bytes for each element, by dimension and order, measured with a law given as a function.
+ELEMENT_BYTES = {(2, 1): 1_700, (2, 2): 5_000, (2, 3): 14_000, (2, 4): 28_000, (3, 1): 3_500}
+# Below this, asking the system for its free memory costs more than it protects.
+NEGLIGIBLE_BYTES = 20e6
+# A last mesh that is hardly larger than the one before is not worth its solve.
+LEAST_GROWTH = 1.03
+
+
+class Exhausted(Exception):
+    """The mesh cannot grow. The message says why, and what to change."""
+
+
+@dataclass(frozen=True)
+class Budget:
+    max_elements: int
+    order: int
+    kernels: Kernels
+
+    def _shortage(self, mesh: Triangulation, first: bool) -> str | None:
+        densities = np.bincount(mesh.boundary.regions) * self.order
+        # A closed surface has half as many vertices as triangles. The first mesh's V is also factorised.
+        columns = densities // (mesh.dim - 1) + first * densities
+        dense = sum(
+            DenseOperators.bytes_needed(self.kernels, int(m), int(n))
+            for m, n in zip(densities, columns, strict=True)
+        )
+        needed = dense + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order]
+        if needed < NEGLIGIBLE_BYTES or needed <= (available := memory.available_bytes()):
+            return None
+        return (
+            f"{len(mesh):,} elements with {len(mesh.boundary):,} boundary facets need {needed / 1e9:.3g} GB of "
+            f"memory ({dense / 1e9:.3g} GB for the dense boundary matrices), and {available / 1e9:.3g} GB are free"
+        )
+
+    def require_room(self, mesh: Triangulation) -> None:
+        if shortage := self._shortage(mesh, first=True):
+            raise InputError(
+                f"mesh is too large: {shortage}. Start from a coarser mesh; it is refined where needed."
+            )
+
+    def refine(self, mesh: Triangulation, marked: Ints) -> Refinement:
+        marked = marked[mesh.can_halve(marked)]
+        if len(marked) == 0:
+            raise Exhausted(
+                "the elements to be refined are as small as floating point allows; move the body to the origin"
+            )
+        refinement = mesh.refined(marked)
+        if len(refinement) > self.max_elements:
+            raise Exhausted(
+                f"max_elements={self.max_elements:,} allows no finer mesh; raise it, or the order in 2D"
+            )
+        if shortage := self._shortage(refinement.fine, first=False):
+            raise Exhausted(f"the next mesh does not fit: {shortage}")
+        return refinement
+
+    def refine_what_fits(self, mesh: Triangulation, marked: Ints) -> tuple[Refinement, Exhausted | None]:
+        """As `refine`, with only the first of `marked` if all are too many. Then it also returns the cause."""
+        try:
+            return self.refine(mesh, marked), None
+        except Exhausted as limit:
+            cause = Exhausted(str(limit))  # Without the traceback, which holds the refused mesh.
+        best, low, high = None, 0, len(marked)
+        while high - low > max(1, len(marked) // 16) and LEAST_GROWTH * len(mesh) <= self.max_elements:
+            middle = (low + high) // 2
+            try:
+                best, low = self.refine(mesh, marked[:middle]), middle
+            except Exhausted:
+                high = middle
+        if best is None or len(best) < LEAST_GROWTH * len(mesh):
+            raise cause
+        return best, cause

@@ -1,0 +1,62 @@
+"""One cycle of GMRES in a given inner product, which SciPy's does not take."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from .pcg import inner
+
+MAX_STEPS = 300
+# The Krylov basis may take this many numbers.
+BASIS_SIZE = 4e7
+LEAST_STEPS = 20
+
+
+class Cycle(NamedTuple):
+    x: Floats
+    companion: Floats  # the same combination of the operator's second results
+    residual: Floats  # as the recurrence has it
+    amplification: float  # relative errors of the products reach the residual times this, against the rhs
+    least_gain: float  # the least singular value seen: the error is up to the residual over it
+
+
+def gmres(
+    operator: Callable[[Floats], tuple[Floats, Floats]],
+    metric: Callable[[Floats], Floats],
+    rhs: Floats,
+    reduction: float,
+) -> Cycle:
+    """Minimise the residual of operator(x)[0] = rhs in the norm (v · metric(v))^½."""
+    limit = int(np.clip(BASIS_SIZE / len(rhs), LEAST_STEPS, MAX_STEPS))
+    basis, companions = np.empty((limit + 1, len(rhs))), []
+    hessenberg, normal = np.zeros((limit + 1, limit)), np.zeros(limit + 1)
+    size = abs(inner(rhs, metric(rhs))) ** 0.5
+    basis[0], normal[0] = rhs / size, 1.0
+    for count in range(1, limit + 1):
+        image, companion = operator(basis[count - 1])
+        companions.append(companion)
+        column = hessenberg[: count + 1, count - 1]
+        for _ in range(1 if count < 8 else 2):  # A long basis stays orthogonal only with a second pass.
+            projections = np.einsum("kn,n->k", basis[:count], metric(image))
+            image -= np.einsum("kn,k->n", basis[:count], projections)
+            column[:-1] += projections
+        column[-1] = abs(inner(image, metric(image))) ** 0.5
+        if column[-1] <= 1e-14 * np.abs(column).max():
+            basis[count] = 0
+            break
+        basis[count] = image / column[-1]
+        # The residual's size is one over that of the vector that is normal to all columns.
+        normal[count] = -(normal[:count] @ column[:-1]) / column[-1]
+        if np.linalg.norm(normal) * reduction >= 1:
+            break
+    matrix, target = hessenberg[: count + 1, :count], size * np.eye(count + 1)[0]
+    y, _, _, gains = np.linalg.lstsq(matrix, target, rcond=1e-14)
+    return Cycle(
+        np.einsum("kn,k->n", basis[:count], y),
+        np.einsum("kn,k->n", np.array(companions), y),
+        np.einsum("kn,k->n", basis[: count + 1], target - matrix @ y),
+        1 + float(np.linalg.norm(y * np.linalg.norm(matrix, axis=0))) / size,
+        float(gains[-1]),
+    )

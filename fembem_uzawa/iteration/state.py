@@ -1,0 +1,176 @@
+"""The discrete problem on one mesh, and an iterate on it."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats
+from ..bem.data import Jumps
+from ..bem.estimator import mu_squared
+from ..bem.kernels import Kernels
+from ..bem.operator import ExteriorOperator
+from ..bem.spaces import BoundarySpaces
+from ..coupling import Trace
+from ..fem.estimator import Residuals, residuals
+from ..fem.operator import Field, InteriorOperator, Response
+from ..fem.space import Space
+from ..mesh.triangulation import Refinement, Triangulation
+from ..problem import Data
+from .pcg import Solver
+
+
+class Level:
+    """Spaces and operators on one mesh. It takes over what it can from the `coarse` level before it."""
+
+    def __init__(
+        self,
+        data: Data,
+        mesh: Triangulation,
+        order: int,
+        kernels: Kernels,
+        with_mass: bool,
+        coarse: "Level | None" = None,
+    ) -> None:
+        self.data, self.mesh, self.order, self.kernels, self.with_mass = data, mesh, order, kernels, with_mass
+        self.space = Space(mesh, order)
+        self.jumps: Jumps
+        self.exterior: ExteriorOperator
+        if coarse and len(mesh.boundary) == len(coarse.mesh.boundary):
+            self.jumps, self.exterior = coarse.jumps, coarse.exterior
+        else:
+            spaces = BoundarySpaces(mesh.boundary, order, data.length)
+            self.jumps = Jumps(data, spaces, coarse.jumps.subtracted if coarse else None)
+            self.exterior = ExteriorOperator(spaces, kernels, coarse.exterior if coarse else None)
+        self.spaces = self.exterior.spaces
+        self.trace = Trace(self.space, self.spaces)
+
+    @cached_property
+    def interior(self) -> InteriorOperator:
+        return InteriorOperator(self.data, self.space, self.with_mass)
+
+    @cached_property
+    def flux_jump_load(self) -> Floats:
+        return self.spaces.load(self.jumps.flux)
+
+    @cached_property
+    def boundary_weights(self) -> Floats:
+        """A lumped mass matrix on the traces that weighs each body's constant about as the exterior does."""
+        boundary, nodes = self.mesh.boundary, self.spaces.nodes
+        shares = 2 * boundary.sizes / boundary.hull_diameters / nodes.shape[1]
+        return np.bincount(nodes.ravel(), np.repeat(shares, nodes.shape[1]))
+
+    @cached_property
+    def data_gradient(self) -> float:
+        """The size of gradient that the data would cause in air: zero if there are none."""
+        zero = State.zero(self).response
+        sizes = [zero.flux, self.jumps.flux, self.jumps.trace / self.data.diameter]
+        sizes += [] if zero.lower is None else [zero.lower * self.data.diameter]
+        return max(float(np.abs(size).max()) for size in sizes)
+
+    def net_flux(self, phi: Floats) -> float:
+        """∫ φ over the boundary of the unbounded region."""
+        facets = self.spaces.regions[0].facets
+        return float(phi[:: self.order][facets] @ self.mesh.boundary.sizes[facets])
+
+    @property
+    def shift_per_flux(self) -> float:
+        """C log(|x| / L) = C log(|x| / length) + C log(length / L), where 2πC is the net flux."""
+        return (
+            float(np.log(self.data.length / self.data.reference_length) / (2 * np.pi))
+            if self.data.dim == 2
+            else 0.0
+        )
+
+    def solve_exterior(
+        self, solver: Solver, load: Floats, guess: Floats | None, reduction: float, accuracy: float = 1.0
+    ) -> tuple[Floats, float]:
+        """V⁻¹ load, and its algebraic error. Each region is solved to its own relative accuracy."""
+        solver.solves += 1
+        phi, square = np.empty(len(load)), 0.0
+        for block in self.exterior.blocks:
+            own = block.region.densities
+            result = solver(block, load[own], None if guess is None else guess[own], reduction, accuracy)
+            phi[own], square = result.x, square + result.error**2
+        return phi, square**0.5
+
+
+@dataclass(frozen=True)
+class State:
+    """The iterate (u, φ), and the paper's last update w. The solution itself is u + `shift`."""
+
+    level: Level
+    u: Floats
+    phi: Floats
+    w: Floats | None = None
+
+    @classmethod
+    def zero(cls, level: Level) -> "State":
+        return cls(level, np.zeros(level.space.size), np.zeros(level.spaces.density_count))
+
+    @cached_property
+    def exterior_trace(self) -> Floats:
+        """γ₀u − u₀."""
+        return self.level.trace(self.u) - self.level.jumps.trace
+
+    @cached_property
+    def field(self) -> Field:
+        level = self.level
+        value, grad = level.interior.field(self.u)
+        return Field(value + self.shift if level.data.reaction else value, grad)
+
+    @cached_property
+    def response(self) -> Response:
+        return self.level.interior.response(self.field)
+
+    @cached_property
+    def net_flux(self) -> float:
+        """What leaves for infinity by the balance of sources, which φ meets only up to the algebraic error."""
+        level, lower = self.level, self.response.lower
+        inside = 0.0 if lower is None else level.interior.integral(lower)
+        return inside - float((level.jumps.own_flux * level.spaces.dx).sum())
+
+    @cached_property
+    def shift(self) -> float:
+        level = self.level
+        # A reaction sees the shift, so there it has to follow from φ.
+        return level.jumps.offset + level.shift_per_flux * (
+            level.net_flux(self.phi) if level.data.reaction else self.net_flux
+        )
+
+    @cached_property
+    def typical_gradient(self) -> float:
+        largest = float(np.abs(self.field.grad).max())
+        return max(largest, 1e-6 * self.level.data_gradient) if largest else self.level.data_gradient or 1.0
+
+    @cached_property
+    def tangent(self) -> Floats:
+        linear = all(law.linear for law in self.level.data.laws)
+        return self.level.interior.tangent(self.field.grad, 1.0 if linear else self.typical_gradient)
+
+    def mu_squared(self) -> Floats:
+        return mu_squared(self.level.kernels, self.level.jumps, self.phi, self.exterior_trace)
+
+    def residuals(self, response: Response) -> Residuals:
+        level, spaces = self.level, self.level.spaces
+        outer_flux = level.jumps.flux + spaces.density_values(self.phi)
+        return residuals(level.interior, response, spaces.rule, spaces.weights, outer_flux)
+
+    def residual(self, exterior_flux: Floats) -> Floats:
+        """f − 𝒜u + γ₀′(φ₀ + φ), where `exterior_flux` is φ tested with the traces."""
+        level = self.level
+        return level.trace.adjoint(level.flux_jump_load + exterior_flux) - level.interior.load(*self.response)
+
+    def with_update(self, w: Floats) -> "State":
+        state = replace(self, w=w)
+        vars(state).update(vars(self), w=w)  # Nothing that is cached depends on w.
+        return state
+
+    def refined(self, refinement: Refinement) -> "State":
+        """The same functions on the fine mesh. This state's level is spent afterwards."""
+        old = self.level
+        vars(old).pop("interior", None)
+        new = Level(old.data, refinement.fine, old.order, old.kernels, old.with_mass, old)
+        w = None if self.w is None else new.space.prolong(self.w, old.space, refinement)
+        u = new.space.prolong(self.u, old.space, refinement)
+        return State(new, u, new.spaces.prolong_density(self.phi, old.spaces), w)

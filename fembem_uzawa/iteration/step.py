@@ -1,0 +1,32 @@
+"""What a method hands to `solve`."""
+
+from collections.abc import Iterator
+from typing import NamedTuple, Protocol
+
+from .accuracy import Estimate
+from .budget import Budget
+from .pcg import Solver
+from .state import State
+
+# Below this relative error the estimators measure only rounding.
+ROUNDING_ERROR = 1e-12
+
+
+class Step(NamedTuple):
+    state: State
+    estimate: Estimate
+    row: dict[str, float]
+
+
+class Method(Protocol):
+    #: Whether its Riesz map has a mass term.
+    with_mass: bool
+
+    def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
+        """Ever better states, until the caller has enough or `Exhausted` is raised."""
+
+
+def solver_counts(bem: Solver, fem: Solver) -> dict[str, float]:
+    """The history's columns for the work since the last row."""
+    names = ("bem_solves", "bem_pcg_steps", "fem_solves", "fem_pcg_steps")
+    return dict(zip(names, (*bem.take_counts(), *fem.take_counts()), strict=True))

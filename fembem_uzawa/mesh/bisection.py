@@ -1,0 +1,192 @@
+"""Conforming bisection: newest-vertex for triangles, Arnold–Mukherjee–Pouly for tetrahedra.
+
+A cell lists its refinement edge first. A tetrahedron (a, b, c, d) also has a marked edge on each of the faces
+(a, c, d) and (b, c, d), which its child will bisect. `marks` holds, for each of the two, the position in that
+face of the vertex opposite the marked edge, and then the flag that ends a cycle of three generations.
+"""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..compiled import kernel
+
+
+def label_longest_edges(points: Floats, t: Ints) -> tuple[Ints, Ints]:
+    """Cells and marks in which every element and face bisects its longest edge first."""
+    corners, count = t.shape
+    pairs = np.array(list(combinations(range(corners), 2)))
+    # Ties go to the first pair. Columns of t are sorted, so neighbours agree; float32 keeps ties tied.
+    squares = ((points[:, t[pairs[:, 0]]] - points[:, t[pairs[:, 1]]]) ** 2).sum(axis=0)
+    lengths = (squares / squares.max()).astype(np.float32)
+    orders = np.array([[*pair, *sorted(set(range(corners)) - set(pair))] for pair in pairs])
+    order = orders[lengths.argmax(axis=0)]
+    marks = np.zeros((count, 3), np.int8)
+    if corners == 4:
+        for end in range(2):
+            in_face = (pairs[:, :, None] != order[:, 1 - end]).all(axis=1)
+            longest = pairs[np.where(in_face, lengths, -1).argmax(axis=0)]
+            face = order[:, [end, 2, 3]]
+            marks[:, end] = (face[:, :, None] != longest[:, None]).all(axis=2).argmax(axis=1)
+    return np.take_along_axis(t.T, order, axis=1).astype(np.int32, order="C"), marks
+
+
+@kernel
+def _doubled(array: Ints) -> Ints:
+    return np.concatenate((array, np.empty_like(array)))
+
+
+@kernel
+def _midpoint(a: int, b: int, first: Ints, edges: Ints) -> int:
+    """The vertex that halves the edge ab, or −1. Rows of `edges` are (low end, high end, next at high end)."""
+    low, vertex = min(a, b), first[max(a, b), 0]
+    while vertex >= 0 and edges[vertex, 0] != low:
+        vertex = edges[vertex, 2]
+    return vertex
+
+
+@kernel
+def _split(cells: Ints, marks: Ints, cell: int, sibling: int, midpoint: int) -> None:
+    """Replace `cell` by its child at the first end of the refinement edge, and put the other in `sibling`."""
+    a, b, c = cells[cell, 0], cells[cell, 1], cells[cell, 2]
+    if cells.shape[1] == 3:
+        cells[cell, 0], cells[cell, 1], cells[cell, 2] = c, a, midpoint
+        cells[sibling, 0], cells[sibling, 1], cells[sibling, 2] = b, c, midpoint
+        return
+    d = cells[cell, 3]
+    peak_a, peak_b, flagged = marks[cell, 0], marks[cell, 1], marks[cell, 2] == 1
+    planar = peak_a == peak_b and peak_a != 0
+    for child, end, peak in ((cell, a, peak_a), (sibling, b, peak_b)):
+        cells[child, 0] = c if peak == 0 else end
+        cells[child, 1] = c if peak == 2 else d
+        cells[child, 2] = end if peak == 0 else (c if peak == 1 else d)
+        cells[child, 3] = midpoint
+        # Faces at the midpoint mark the edge opposite it, but for the new face of a flagged planar cell.
+        marks[child, 0] = 2
+        marks[child, 1] = 1 if planar and flagged else 2
+        marks[child, 2] = 1 if planar and not flagged else 0
+
+
+@kernel
+def _has_halved_edge(cells: Ints, cell: int, first: Ints, edges: Ints, since: int) -> bool:
+    """Only edges whose two ends were touched in sweep `since` or later need a look."""
+    for i in range(1, cells.shape[1]):
+        if first[cells[cell, i], 1] >= since:
+            for j in range(i):
+                a, b = cells[cell, i], cells[cell, j]
+                if first[b, 1] >= since and _midpoint(a, b, first, edges) >= 0:
+                    return True
+    return False
+
+
+@kernel
+def bisect(cells: Ints, marks: Ints, vertex_count: int, wanted: Ints) -> tuple[Ints, Ints, Ints, Ints]:
+    """Bisect cell i `wanted[i]` times, and then whatever conformity needs.
+
+    Returns cells, marks, each cell's parent (ascending) and the two ends of each new vertex's edge.
+    """
+    count = len(cells)
+    state = np.zeros((count, 3), np.int32)  # parent, bisections to go, sweep since which edges are unchecked
+    state[:, 0], state[:, 1] = np.arange(count), wanted
+    cells, marks, state = _doubled(cells), _doubled(marks), _doubled(state)
+    first = np.full((2 * vertex_count, 2), -1, np.int32)  # newest halved edge, sweep last touched
+    edges = np.empty((2 * vertex_count, 3), np.int32)
+    vertices, sweep, before = vertex_count, 0, -1
+    while count > before:
+        before, cell = count, 0
+        while cell < count:
+            if state[cell, 1] == 0 and not _has_halved_edge(cells, cell, first, edges, state[cell, 2]):
+                state[cell, 2] = sweep
+                cell += 1
+                continue
+            if count == len(cells):
+                cells, marks, state = _doubled(cells), _doubled(marks), _doubled(state)
+            a, b = cells[cell, 0], cells[cell, 1]
+            midpoint = _midpoint(a, b, first, edges)
+            if midpoint < 0:
+                if vertices == len(edges):
+                    first, edges = _doubled(first), _doubled(edges)
+                midpoint, high = vertices, max(a, b)
+                edges[midpoint, 0], edges[midpoint, 1], edges[midpoint, 2] = min(a, b), high, first[high, 0]
+                first[midpoint, 0], first[midpoint, 1] = -1, -1
+                first[high, 0], first[a, 1], first[b, 1] = midpoint, sweep, sweep
+                vertices += 1
+            _split(cells, marks, cell, count, midpoint)
+            state[cell, 1], state[cell, 2] = max(state[cell, 1] - 1, 0), 0
+            state[count, 0], state[count, 1], state[count, 2] = state[cell, 0], state[cell, 1], 0
+            count += 1
+        sweep += 1
+    order = _counting_order(state[:count, 0])
+    return cells[order], marks[order], state[:, 0][order], edges[vertex_count:vertices, :2].copy()
+
+
+@kernel
+def _counting_order(keys: Ints) -> Ints:
+    """argsort, for keys below their number."""
+    place = np.zeros(len(keys) + 1, np.int64)
+    for key in keys:
+        place[key + 1] += 1
+    place = np.cumsum(place)
+    order = np.empty(len(keys), np.int64)
+    for index, key in enumerate(keys):
+        order[place[key]] = index
+        place[key] += 1
+    return order
+
+
+@kernel
+def extend_to_midpoints(values: Floats, edges: Ints) -> Floats:
+    """Append to the vertex `values` (components, vertices) their means on `edges`, in order."""
+    known = values.shape[1]
+    result = np.empty((len(values), known + len(edges)))
+    for row in range(len(values)):
+        for vertex in range(known):
+            result[row, vertex] = values[row, vertex]
+        for new in range(len(edges)):
+            result[row, known + new] = 0.5 * (result[row, edges[new, 0]] + result[row, edges[new, 1]])
+    return result
+
+
+@kernel
+def coordinates_in_parent(children: Ints, parents: Ints, edges: Ints, known: int) -> Floats:
+    """The exact barycentric coordinates [child, parent's corner, child's corner] of refined elements."""
+    corners, count = children.shape
+    result = np.zeros((count, corners, corners))
+    # Ends are older than their midpoint, so the newest vertex can always be replaced by its two ends.
+    vertices, shares = np.empty(64, np.int64), np.empty(64)
+    for child in range(count):
+        for corner in range(corners):
+            vertices[0], shares[0], used = children[corner, child], 1.0, 1
+            while True:
+                newest = vertices[:used].argmax()
+                vertex, share = vertices[newest], shares[newest]
+                if vertex < known:
+                    break
+                used -= 1
+                vertices[newest], shares[newest] = vertices[used], shares[used]
+                for end in edges[vertex - known]:
+                    vertices[used], shares[used], place = end, 0.0, 0
+                    while vertices[place] != end:
+                        place += 1
+                    shares[place] += share / 2
+                    used += place == used
+            for place in range(used):
+                for old in range(corners):
+                    if parents[old, child] == vertices[place]:
+                        result[child, old, corner] = shares[place]
+    return result
+
+
+@kernel
+def sorted_columns(cells: Ints) -> Ints:
+    """The transpose of `cells` with each element's vertices ascending, as scikit-fem needs them."""
+    count, corners = cells.shape
+    t = np.empty((corners, count), np.int32)
+    for cell in range(count):
+        for i in range(corners):
+            rank = 0
+            for j in range(corners):
+                rank += cells[cell, j] < cells[cell, i]
+            t[rank, cell] = cells[cell, i]
+    return t

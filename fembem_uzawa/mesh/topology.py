@@ -1,0 +1,47 @@
+"""Which elements share a facet. Side k of an element is the facet opposite its vertex k."""
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+
+from ..arrays import Ints
+from ..compiled import kernel
+
+
+@kernel
+def twin_sides(t: Ints, vertex_count: int) -> Ints:
+    """For side k of element e, at k * elements + e, the same facet seen from the neighbour, or itself.
+
+    The columns of `t` are sorted. Open sides wait in a list at their lowest vertex.
+    """
+    corners, count = t.shape
+    twins = np.arange(corners * count).astype(np.int32)
+    first = np.full(vertex_count, -1, np.int32)
+    waiting = np.empty((corners * count, 4), np.int32)  # next, side, second vertex, last vertex
+    used = 0
+    for element in range(count):
+        for side in range(corners):
+            lowest = t[1 if side == 0 else 0, element]
+            second = t[2 if side <= 1 else 1, element]
+            last = t[corners - 2 if side == corners - 1 else corners - 1, element]
+            entry = first[lowest]
+            while entry >= 0 and (waiting[entry, 2] != second or waiting[entry, 3] != last):
+                entry = waiting[entry, 0]
+            own = side * count + element
+            if entry >= 0:
+                twins[own] = waiting[entry, 1]
+                twins[waiting[entry, 1]] = own
+            else:
+                waiting[used, 0], waiting[used, 1] = first[lowest], own
+                waiting[used, 2], waiting[used, 3] = second, last
+                first[lowest] = used
+                used += 1
+    return twins
+
+
+def connected_parts(simplices: Ints) -> Ints:
+    """A label 0, 1, … for each row of `simplices`, shared by those that are linked through vertices."""
+    size = int(simplices.max()) + 1
+    first = np.repeat(simplices[:, 0], simplices.shape[1])
+    graph = coo_array((np.ones(simplices.size, bool), (first, simplices.ravel())), shape=(size, size))
+    return np.unique(connected_components(graph, directed=False)[1][simplices[:, 0]], return_inverse=True)[1]

@@ -1,0 +1,195 @@
+"""A simplicial mesh that knows how it was refined."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.generic_utils import OrientedBoundary
+
+from ..arrays import Bools, Floats, Ints
+from . import bisection
+from .boundary import Ancestor, Boundary, Sides, oriented_corners
+from .topology import twin_sides
+
+# An element this small against its coordinates has too few digits left to be halved.
+FINEST_RELATIVE_SIZE = 1e-12
+
+
+@dataclass(frozen=True)
+class Triangulation:
+    """Refinement returns a new one, in which the old vertices keep their numbers."""
+
+    points: Floats  # (d, vertices)
+    t: Ints  # (d + 1, elements), each column ascending
+    cells: Ints  # (elements, d + 1), in the order that bisection needs
+    marks: Ints
+    edges: Ints  # (vertices made by bisection, 2): the ends of the edge that each one halves
+    roots: Ints  # the element of the first mesh that each element lies in
+    boundary: Boundary
+    named_facets: dict[str, Sides]
+
+    @classmethod
+    def of(cls, mesh: skfem.Mesh) -> "Triangulation":
+        """The same elements in the same order, without unused points."""
+        used, renumbered = np.unique(mesh.t, return_inverse=True)
+        points = np.ascontiguousarray(mesh.p[:, used], dtype=float)
+        t = np.ascontiguousarray(np.sort(renumbered.reshape(mesh.t.shape), axis=0), dtype=np.int32)
+        count = t.shape[1]
+        twins = twin_sides(t, len(used))
+        sides, elements = np.divmod(np.flatnonzero(twins == np.arange(t.size)), count)
+        order = np.argsort(elements, kind="stable")
+        boundary = Boundary.of(points, t, Sides(elements[order], sides[order]))
+        named = {name: _as_sides(mesh, facets) for name, facets in (mesh.boundaries or {}).items()}
+        cells, marks = bisection.label_longest_edges(points, t)
+        return cls(points, t, cells, marks, np.empty((0, 2), np.int32), np.arange(count), boundary, named)
+
+    def to_plain(self) -> dict[str, Any]:
+        """Arrays in built-in containers, for storage."""
+        boundary = self.boundary
+        return {
+            **{name: getattr(self, name) for name in ("points", "cells", "marks", "edges", "roots")},
+            "facets": tuple(boundary.facets),
+            "surfaces": boundary.surfaces,
+            "surface_regions": boundary.surface_regions,
+            "lineage": [tuple(stage) for stage in boundary.lineage],
+            "named_facets": {name: tuple(facets) for name, facets in self.named_facets.items()},
+        }
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Triangulation":
+        points, t, facets = plain["points"], bisection.sorted_columns(plain["cells"]), Sides(*plain["facets"])
+        lineage = tuple(Ancestor(*stage) for stage in plain["lineage"])
+        local, vertices = oriented_corners(points, t, facets), lineage[-1].vertices
+        boundary = Boundary(
+            facets, local, vertices, points[:, vertices], plain["surfaces"], plain["surface_regions"], lineage
+        )
+        named = {name: Sides(*facets) for name, facets in plain["named_facets"].items()}
+        return cls(points, t, plain["cells"], plain["marks"], plain["edges"], plain["roots"], boundary, named)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @property
+    def dim(self) -> int:
+        return len(self.points)
+
+    @cached_property
+    def twins(self) -> Ints:
+        """(d + 1, elements): each side's flat index as seen from the neighbour; on Γ its own."""
+        return twin_sides(self.t, self.points.shape[1]).reshape(self.t.shape)
+
+    def plain_mesh(self) -> skfem.Mesh:
+        return (skfem.MeshTri if self.dim == 2 else skfem.MeshTet)(self.points, self.t, sort_t=False)
+
+    def facet_numbers(self, mesh: skfem.Mesh, facets: Sides) -> Ints:
+        """What scikit-fem calls `facets`, in the `plain_mesh`."""
+        corners = set(range(self.dim + 1))
+        opposite = [min(corners - set(facet)) for facet in mesh.refdom.facets]
+        return mesh.t2f[np.argsort(opposite)[facets.sides], facets.elements]
+
+    def tagged_mesh(self, first: skfem.Mesh) -> skfem.Mesh:
+        """A copy for scikit-fem, with the subdomains and boundaries of the `first` mesh."""
+        plain = self.plain_mesh()
+        subdomains = {
+            name: np.flatnonzero(np.isin(self.roots, elements)).astype(np.int32)
+            for name, elements in (first.subdomains or {}).items()
+        }
+        boundaries = {}
+        for name, facets in self.named_facets.items():
+            numbers = self.facet_numbers(plain, facets)
+            if isinstance(first.boundaries[name], OrientedBoundary):
+                numbers = OrientedBoundary(numbers, (plain.f2t[0, numbers] != facets.elements).astype(int))
+            boundaries[name] = numbers
+        return type(plain)(self.points.copy(), self.t.copy(), boundaries or None, subdomains or None)
+
+    def with_boundaries_of(self, first: skfem.Mesh) -> "Triangulation":
+        """The same elements, with the named boundaries of `first`, which has those of the first mesh."""
+        if not first.boundaries:
+            return replace(self, named_facets={})
+        coarse = Triangulation.of(first)
+        descent = Refinement(coarse, self.cells, self.marks, self.roots, self.edges)
+        return replace(
+            self,
+            named_facets={name: descent.children(facets)[0] for name, facets in coarse.named_facets.items()},
+        )
+
+    def can_halve(self, elements: Ints) -> Bools:
+        ends = self.points[:, self.cells[elements, :2]]
+        lengths = np.abs(ends[:, :, 0] - ends[:, :, 1]).max(axis=0)
+        return lengths > FINEST_RELATIVE_SIZE * np.abs(ends).max(axis=(0, 2))
+
+    def refined(self, marked: Ints, bisections: int | None = None) -> "Refinement":
+        """Bisect the `marked` elements, by default d times, which halves their size."""
+        wanted = np.zeros(len(self), np.int32)
+        wanted[marked] = self.dim if bisections is None else bisections
+        return Refinement(self, *bisection.bisect(self.cells, self.marks, self.points.shape[1], wanted))
+
+
+def _as_sides(mesh: skfem.Mesh, facets: Ints) -> Sides:
+    numbers = np.asarray(facets, dtype=np.int64)
+    elements = mesh.f2t[getattr(facets, "ori", 0), numbers]
+    vertices = np.sort(mesh.t[:, elements], axis=0)
+    return Sides(elements, (vertices[:, None] != mesh.facets[:, numbers]).all(axis=1).argmax(axis=0))
+
+
+@dataclass(frozen=True)
+class Refinement:
+    """A mesh, the `fine` one made from it, and the maps between them."""
+
+    coarse: Triangulation
+    cells: Ints
+    marks: Ints
+    parents: Ints  # the coarse element of each fine one, ascending
+    edges: Ints  # of the new vertices
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    @cached_property
+    def _t(self) -> Ints:
+        return bisection.sorted_columns(self.cells)
+
+    @cached_property
+    def _child_counts(self) -> Ints:
+        return np.bincount(self.parents)
+
+    @cached_property
+    def new_elements(self) -> Ints:
+        return np.flatnonzero(self._child_counts[self.parents] > 1)
+
+    @cached_property
+    def fine(self) -> Triangulation:
+        coarse = self.coarse
+        points = bisection.extend_to_midpoints(coarse.points, self.edges)
+        facets, parents = self.children(coarse.boundary.facets)
+        return Triangulation(
+            points,
+            self._t,
+            self.cells,
+            self.marks,
+            np.vstack([coarse.edges, self.edges]),
+            coarse.roots[self.parents],
+            Boundary.of(points, self._t, facets, (coarse.boundary, parents)),
+            {name: self.children(facets)[0] for name, facets in coarse.named_facets.items()},
+        )
+
+    def coordinates(self, elements: Ints) -> Floats:
+        """Barycentric coordinates [element, parent's corner, own corner] of fine `elements`."""
+        return bisection.coordinates_in_parent(
+            self._t.take(elements, axis=1),
+            self.coarse.t.take(self.parents[elements], axis=1),
+            self.edges,
+            self.coarse.points.shape[1],
+        )
+
+    def children(self, facets: Sides) -> tuple[Sides, Ints]:
+        """The fine facets that make up coarse ones, and the position of each one's parent, ascending."""
+        counts = self._child_counts[facets.elements]
+        owners = np.repeat(np.arange(len(counts)), counts)
+        first = np.searchsorted(self.parents, facets.elements.astype(self.parents.dtype))
+        elements = np.arange(len(owners)) + (first + counts - np.cumsum(counts))[owners]
+        off_facet = self.coordinates(elements)[np.arange(len(owners)), facets.sides[owners]] > 0
+        touching = off_facet.sum(axis=1) == 1
+        return Sides(elements[touching], off_facet[touching].argmax(axis=1)), owners[touching]

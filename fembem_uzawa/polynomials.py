@@ -1,0 +1,80 @@
+"""Quadrature and polynomial fits on the reference simplex."""
+
+from functools import cache
+from itertools import product
+
+import numpy as np
+from skfem.quadrature import get_quadrature
+from skfem.refdom import RefLine, RefTet, RefTri
+
+from .arrays import Floats
+
+#: The highest degree to ask `quadrature` for, by dimension.
+HIGHEST_DEGREE = {1: 31, 2: 14, 3: 5}
+
+
+@cache
+def quadrature(dim: int, degree: int) -> tuple[Floats, Floats]:
+    """Barycentric points (dim + 1, n) and weights of sum 1, exact for `degree`.
+
+    The weights are positive and the points interior: norms are taken with them, of data singular at corners.
+    """
+    if degree <= 1:
+        return np.full((dim + 1, 1), 1 / (dim + 1)), np.ones(1)
+    points, weights = get_quadrature({1: RefLine, 2: RefTri, 3: RefTet}[dim], degree)
+    points = np.vstack([1 - points.sum(axis=0), points])
+    if weights.min() <= 0 or points.min() <= 1e-9:
+        return _conical_rule(dim, degree)
+    return points, weights / weights.sum()
+
+
+def _conical_rule(dim: int, degree: int) -> tuple[Floats, Floats]:
+    """Gauss–Jacobi on a cube collapsed to the simplex."""
+    from scipy.special import roots_jacobi
+
+    points, weights = np.ones((1, 1)), np.ones(1)
+    for power in range(dim):
+        nodes, factors = roots_jacobi(degree // 2 + 1, power, 0)
+        height = (nodes + 1) / 2
+        points = np.vstack([np.kron(points, 1 - height), np.tile(height, len(weights))])
+        weights = np.kron(weights, factors)
+    return points, weights / weights.sum()
+
+
+def facet_points(points: Floats, side: int) -> Floats:
+    """Barycentric points of a facet, as points of the simplex whose vertex `side` is opposite to it."""
+    return np.insert(points, side, 0.0, axis=0)
+
+
+class Fit:
+    """The weighted least-squares polynomial through values at barycentric `points`.
+
+    With a quadrature rule this is the L² projection; with as many points as coefficients, interpolation.
+    """
+
+    def __init__(self, degree: int, points: Floats, weights: Floats | None = None) -> None:
+        dim = len(points) - 1
+        self._powers = np.array([p for p in product(range(degree + 1), repeat=dim) if sum(p) <= degree])
+        root = np.ones(points.shape[1]) if weights is None else np.sqrt(weights)
+        self._coefficients = np.linalg.pinv(self._monomials(points, self._powers) * root[:, None]) * root
+
+    @staticmethod
+    def _monomials(points: Floats, powers: Floats) -> Floats:
+        centred = 2 * (points[1:] - 1 / len(points))
+        result = np.ones((*points.shape[1:], len(powers)))
+        for coordinate, exponents in zip(centred, powers.T, strict=True):
+            result *= np.polynomial.polynomial.polyvander(coordinate, exponents.max())[..., exponents]
+        return result
+
+    def values(self, points: Floats) -> Floats:
+        """The map (..., given points) from the given values to those at `points` (dim + 1, ...)."""
+        return self._monomials(points, self._powers) @ self._coefficients
+
+    def derivatives(self, points: Floats) -> Floats:
+        """The same (dim, ..., given points) for the derivatives along the edges from vertex 0."""
+        units = np.eye(len(points) - 1, dtype=int)
+        slopes = [
+            2 * (self._powers @ unit) * self._monomials(points, np.maximum(self._powers - unit, 0))
+            for unit in units
+        ]
+        return np.array(slopes) @ self._coefficients

@@ -1,0 +1,41 @@
+"""Where a run begins: at zero on the problem's mesh, or at an earlier solution."""
+
+from dataclasses import replace
+
+import numpy as np
+import skfem
+
+from .errors import InputError
+from .iteration.state import Level, State
+from .mesh.triangulation import Triangulation
+from .problem import Problem
+from .solution import Solution
+
+
+def _same_elements(mesh: skfem.Mesh, other: skfem.Mesh) -> bool:
+    return np.array_equal(mesh.p, other.p) and np.array_equal(
+        np.sort(mesh.t, axis=0), np.sort(other.t, axis=0)
+    )
+
+
+def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
+    if start is None:
+        return Triangulation.of(problem.mesh)
+    if _same_elements(problem.mesh, start.problem.mesh):
+        return start._triangulation.with_boundaries_of(problem.mesh)
+    if _same_elements(problem.mesh, start.mesh):
+        return Triangulation.of(problem.mesh)
+    raise InputError(
+        "start was solved on another mesh. Give the problem start.problem.mesh or start.mesh, or leave start out."
+    )
+
+
+def first_state(level: Level, start: Solution | None) -> State:
+    state = State.zero(level)
+    if start is None or level.data_gradient == 0:  # No relative error could lead from a start to zero.
+        return state
+    old, space = start._unknowns, level.space
+    if start.order == level.order:
+        same_facets = level.mesh.boundary is start._triangulation.boundary
+        return replace(state, u=old.u, phi=old.density if same_facets else state.phi)
+    return replace(state, u=space.from_nodes(start._space.evaluate(old.u, slice(None), space.local_nodes)[0]))

@@ -1,0 +1,80 @@
+"""Meshes for the tests."""
+
+import numpy as np
+import skfem
+from scipy.spatial import Delaunay
+
+
+def box(*sides, cells=2):
+    """A rectangle or cuboid around the origin."""
+    kind = skfem.MeshTri if len(sides) == 2 else skfem.MeshTet
+    return kind.init_tensor(*[np.linspace(-side / 2, side / 2, cells + 1) for side in sides])
+
+
+def moved(mesh, matrix=None, shift=0.0):
+    points = mesh.p if matrix is None else matrix @ mesh.p
+    return type(mesh)(points + np.reshape(shift, (-1, 1)), mesh.t, mesh.boundaries, mesh.subdomains)
+
+
+def rotation(angle):
+    return np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
+
+
+def without(mesh, where):
+    """The mesh less the elements whose centre satisfies `where`."""
+    return mesh.remove_elements(np.flatnonzero(where(mesh.p[:, mesh.t].mean(axis=1))))
+
+
+def joined(*meshes):
+    offsets = np.cumsum([0] + [mesh.p.shape[1] for mesh in meshes])
+    t = np.hstack([mesh.t + offset for mesh, offset in zip(meshes, offsets, strict=False)])
+    return type(meshes[0])(np.hstack([mesh.p for mesh in meshes]), t)
+
+
+def scattered(dim, count, seed):
+    points = np.random.default_rng(seed).random((count, dim))
+    kind = skfem.MeshTri if dim == 2 else skfem.MeshTet
+    return kind(points.T.copy(), Delaunay(points).simplices.T.copy())
+
+
+def disc(refinements=4):
+    return skfem.MeshTri.init_circle(refinements)
+
+
+def ring(inner, outer, sectors=96, layers=2):
+    angles = np.arange(sectors) * 2 * np.pi / sectors
+    points = np.hstack(
+        [r * np.array([np.cos(angles), np.sin(angles)]) for r in np.linspace(inner, outer, layers + 1)]
+    )
+    here = np.arange(sectors * layers)
+    ahead = here - here % sectors + (here + 1) % sectors
+    t = np.hstack([[here, ahead, ahead + sectors], [here, ahead + sectors, here + sectors]])
+    return skfem.MeshTri(points, t)
+
+
+def _cube_to_sphere(mesh):
+    norms = np.linalg.norm(mesh.p, axis=0)
+    return skfem.MeshTet(mesh.p * np.abs(mesh.p).max(axis=0) / np.where(norms > 0, norms, 1), mesh.t)
+
+
+def _mirrored_cube(ticks):
+    """Kuhn cells mirrored about the centre, so that none has all its vertices on one shell."""
+    octant = skfem.MeshTet.init_tensor(ticks, ticks, ticks)
+    signs = np.array(np.meshgrid([1, -1], [1, -1], [1, -1])).reshape(3, -1).T
+    whole = joined(*[moved(octant, np.diag(sign)) for sign in signs])
+    points, index = np.unique(whole.p + 0.0, axis=1, return_inverse=True)
+    return skfem.MeshTet(np.ascontiguousarray(points), index.ravel()[whole.t])
+
+
+def ball(cells=4):
+    return _cube_to_sphere(_mirrored_cube(np.linspace(0, 1, cells + 1)))
+
+
+def shell(cells=6, layers=2):
+    """Outer radius 1, inner radius 1 − layers / cells."""
+    cube = _mirrored_cube(np.linspace(0, 1, cells + 1))
+    return _cube_to_sphere(without(cube, lambda x: np.abs(x).max(axis=0) < 1 - layers / cells))
+
+
+def volume(mesh):
+    return skfem.Basis(mesh, mesh.elem(), intorder=1).dx.sum()
