@@ -37,7 +37,7 @@ def box(cells, size=(0.5, 0.5, 0.5)):
 
 
 def plate(cells, thickness, layers=1, skewed=False):
-    """A square plate, `thickness` being relative to its side. If skewed, the top's inner nodes are displaced."""
+    """A square plate; `thickness` is relative to its side. If skewed, the top's inner nodes are moved."""
     panels = box((cells, cells, layers), (0.5, 0.5, 0.5 * thickness))
     x, y, z = panels.points.T
     bump = skewed * (z == z.max()) * 16 * x * (0.5 - x) * 16 * y * (0.5 - y) / max(cells, 4)
@@ -117,3 +117,26 @@ def assembled(kernels, panels):
     single, double = (np.full((count, columns), np.nan, kernels.dtype) for columns in (count, nodes))
     kernels.assemble(panels, single, double, np.ones(count, bool), np.ones(nodes, bool))
     return single, double
+
+
+def defect_of_constants(panels, double):
+    """The largest mean of |(K + ½)1| over a panel."""
+    return np.abs(double.sum(axis=1, dtype=float) / areas_and_normals(panels)[0] + 0.5).max()
+
+
+def least_scaled_eigenvalue(single):
+    scale = single.diagonal().astype(float) ** -0.5
+    return np.linalg.eigvalsh(scale[:, None] * single * scale)[0]
+
+
+def check_update(kernels, panels):
+    """With a random fifth of the panels new, their entries are those of a full assembly; the rest stay."""
+    new_panels = np.random.default_rng(0).random(len(panels.nodes)) < 0.2
+    new_nodes = np.isin(np.arange(len(panels.points)), panels.nodes[new_panels])
+    written = new_panels[:, None] | new_panels, new_panels[:, None] | new_nodes
+    updated = [np.where(mask, np.nan, 7).astype(kernels.dtype) for mask in written]
+    kernels.assemble(panels, *updated, new_panels, new_nodes)
+    assert np.array_equal(updated[0], updated[0].T)
+    for matrix, full, mask in zip(updated, assembled(kernels, panels), written, strict=True):
+        assert (matrix[~mask] == 7).all()
+        assert (np.abs(matrix - full) <= 2e-6 * np.abs(full).max(axis=1, keepdims=True))[mask].all()

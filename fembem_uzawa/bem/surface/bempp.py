@@ -91,7 +91,7 @@ class BemppKernels(CompiledKernels):
     ) -> None:
         geometry = measure(panels)
         corners = geometry["corners"] - panels.points[0]
-        around_new_nodes = new_nodes[panels.nodes].any(axis=1)
+        around_new_nodes = np.asarray(new_nodes[panels.nodes].any(axis=1))
         # The tiles' columns are added up, node by node.
         double[new_panels] = 0
         np.copyto(double, 0, where=new_nodes)

@@ -23,7 +23,7 @@ def bempp_api() -> Any:
     level, disabled = logger.level, logger.disabled
     logger.disabled = True
     try:
-        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings():
+        with contextlib.redirect_stdout(io.StringIO()), warnings.catch_warnings(action="ignore"):
             api: Any = importlib.import_module(API)
     finally:
         logger.setLevel(level)

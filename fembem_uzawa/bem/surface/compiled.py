@@ -10,8 +10,8 @@ from .geometry import measure
 from .rules import orbit
 from .storage import mirror
 
-# The residual's gradient grows like a logarithm towards the edges, and the Gauss points at inset 1/6 miss half
-# of its square. With this inset the sum over the panels is within 20 % of the exact one.
+# The residual's gradient grows like a logarithm towards the edges, and the Gauss points at inset 1/6 miss
+# half of its square. With this inset the sum over the panels is within about 20 % of the exact one.
 RESIDUAL_RULE = orbit(0.09, 1 / 3)
 # From this many radii away, three points integrate over a panel well enough for 10⁻⁶ in the sum.
 REACH = 12.0

@@ -1,14 +1,14 @@
 """Galerkin integrals of two triangles that touch or nearly do, reduced to integrals along their edges.
 
-S is the test triangle, with points x and edges f; T is the trial triangle, with points y and edges e. The origin
-is a corner of S. The closed forms on T are sums of Ω(x) and L_e(x) with linear factors, so all that is needed is
+S is the test triangle, with points x and edges f; T is the trial triangle, with points y and edges e. The
+origin is a corner of S. The closed forms on T are sums of Ω(x) and L_e(x) with linear factors, which leaves
 
     ∫_S (1, x) L_e = ∫_e ∫_S (1, x)/r,
     ∫_S (2, 3x) Ω = Σ_f (x·m_f) ∫_f (1, x) Ω + Σ_e ∫_e ∫_S (1, x) c_e·(x − y)/r³,      c_e = y × t_e.
 
 The second line is the divergence theorem for x Ω and x x Ω on S, with ∇Ω from the law of Biot and Savart.
-The inner integrals over S have closed forms again. What remains is singular at single points at worst, however
-thin the triangles or the gap between them, and edges through the origin drop out of the second line.
+The inner integrals over S have closed forms again. What remains is singular at single points at worst,
+however thin the triangles or the gap between them. Edges through the origin drop out of the second line.
 """
 
 from ...compiled import kernel, vector_kernel
@@ -37,7 +37,10 @@ def _potential_moments(test: Triangle, seen: View, y: Vector) -> Moments:
 
 @inline
 def _field_moments(test: Triangle, seen: View, y: Vector, c: Vector) -> Moments:
-    """∫_S (1, x) c·(x − y)/r³ = (c·∇U, p c·∇U + (c − (c·n) n) U + Σ [h (c·n) L m − (c·m)(d L m + t ∫_f s/r)])."""
+    """∫_S (1, x) c·(x − y)/r³.
+
+    These are c·∇U and p c·∇U + (c − (c·n) n) U + Σ [h (c·n) L m − (c·m)(d L m + t ∫_f s/r)].
+    """
     m, d, logs, rises = test.outwards, seen.insets, seen.logs, seen.rises
     field, upward = dot(c, single_layer_gradient(test, seen)), dot(c, test.normal)
     c0, c1, c2, lift = dot(c, m[0]), dot(c, m[1]), dot(c, m[2]), seen.height * upward

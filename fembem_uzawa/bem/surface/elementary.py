@@ -1,23 +1,14 @@
-"""Elementary functions from arithmetic alone: loops that call the C library's do not vectorise."""
+"""Logarithm and arctangent from arithmetic alone: loops that call the C library's do not vectorise."""
 
 import math
 
 import numpy as np
 
-from ...compiled import vector_kernel
 from .vectors import inline
 
 MANTISSA_BITS = 52
-FLOAT32_MAX = float(np.finfo(np.float32).max)
 LOG_2 = math.log(2)
 TAN_PI_16, TAN_PI_8, TAN_3_PI_16 = (math.tan(k * math.pi / 16) for k in (1, 2, 3))
-
-
-@vector_kernel
-def inverse_root(square: float) -> float:
-    """1/√square to 10⁻¹³, by a Newton step from the much cheaper float32 value; 0 beyond float32's range."""
-    guess = np.float64(np.float32(1) / np.sqrt(np.float32(square)))
-    return 0.0 if square > FLOAT32_MAX else guess * (1.5 - 0.5 * square * guess * guess)
 
 
 @inline

@@ -1,7 +1,7 @@
 """The potential Dg − Sφ and its gradient at many points, a block of neighbouring points at a time.
 
 On a closed surface ∇Dg = curl S(n × ∇g). So the gradient needs only ∇U, the field of a constant density on a
-panel, and a constant in g does not enter it. All of this is float64, because far away the panels' terms cancel.
+panel, and a constant in g does not enter it. The arithmetic is float64: far away the panels' terms cancel.
 """
 
 import math
@@ -10,7 +10,6 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...compiled import in_threads, kernel, vector_kernel
-from .elementary import inverse_root
 from .geometry import LANES, Record, Records, compact_blocks
 from .rules import DEGREE_2
 from .triangle import View, double_layers, single_layer, single_layer_gradient, triangle_at, view
@@ -113,7 +112,7 @@ def _add_gauss(block: Record, panel: Record, source: Record) -> None:
         field = (0.0, 0.0, 0.0)
         for k in range(len(RULE)):
             gap = minus(offset, combine(RULE[k][:3], spokes))
-            inverse = inverse_root(dot(gap, gap))
+            inverse = 1 / np.sqrt(dot(gap, gap))
             weighted = RULE[k][3] * area * inverse
             single += weighted
             double += weighted * inverse * inverse * dot(RULE[k][:3], trace)
@@ -135,7 +134,10 @@ def _sum_blocks(start: int, stop: int, blocks: Records, geometry: Records, sourc
 
 
 def sources_on(geometry: Records, density: Floats, trace: Floats, reaches: Floats) -> Records:
-    """A SOURCE for each panel. With corners a, b, c, n × ∇g = ((g_b − g_a)(c − a) − (g_c − g_a)(b − a))/2 area."""
+    """A SOURCE for each panel.
+
+    With corners a, b and c, n × ∇g = ((g_b − g_a)(c − a) − (g_c − g_a)(b − a))/(2 area).
+    """
     sources = np.empty(len(geometry), SOURCE)
     sources["density"], sources["trace"], sources["reach"] = density, trace[geometry["nodes"]], reaches
     rises = sources["trace"] - sources["trace"][:, :1]
@@ -148,7 +150,7 @@ def sources_on(geometry: Records, density: Floats, trace: Floats, reaches: Float
 def layer_fields(
     geometry: Records, sources: Records, x: Floats, hosts: Ints | None = None
 ) -> tuple[Floats, Floats]:
-    """Values and gradients at x. A point that lies in the panel `hosts` names gets the limit from the body."""
+    """Values and gradients at x. A point in the panel that `hosts` names gets the limit from the body."""
     values, gradients = np.empty(len(x)), np.empty((len(x), 3))
     indices = compact_blocks(x)
     blocks = np.zeros(len(indices), BLOCK)

@@ -1,4 +1,4 @@
-"""Quadrature rules on a triangle. A row holds the three barycentric coordinates and the weight; weights sum to 1."""
+"""Quadrature rules on a triangle. A row holds three barycentric coordinates and a share of the area."""
 
 import math
 
@@ -14,7 +14,7 @@ def orbit(inset: float, weight: float) -> Floats:
 
 
 def collapsed_gauss(count: int) -> Floats:
-    """count² points, exact to degree 2 count − 1: a product rule on a square with one side shrunk to a point."""
+    """count² points, exact to degree 2 count − 1: a product rule on a square with one side collapsed."""
     (u, u_weights), (v, v_weights) = roots_jacobi(count, 1, 0), roots_jacobi(count, 0, 0)
     first = np.repeat((1 + u) / 2, count)
     second = (1 - first) * np.tile((1 + v) / 2, count)

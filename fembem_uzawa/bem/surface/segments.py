@@ -1,7 +1,7 @@
 """Gauss rules along a segment, graded towards the places where a triangle's potentials are not smooth.
 
 Continued to complex arc length s, those potentials are singular only where the distance to a corner or to an
-edge vanishes. Each piece of the segment is as long as it can be with these points outside an ellipse around it.
+edge vanishes. Each piece of the segment is as long as it can be with these outside an ellipse around it.
 """
 
 import numpy as np
@@ -14,7 +14,7 @@ from .vectors import Vector, cross, dot, inline, minus, norm
 GAUSS_POINTS = 8
 # The ellipse's major axis over the piece's length. A piece's error is about (κ + √(κ² − 1))⁻¹⁶ = 2·10⁻⁸.
 KAPPA = 5 / 3
-# No piece is much shorter than this fraction of the segment, so that six singular points need under MAX_PIECES.
+# No piece is much shorter than this fraction of the segment, so six singular points fit in MAX_PIECES.
 FINEST = 1e-11
 MAX_PIECES = 256
 # Lines whose directions differ by less than this are parallel to rounding, and have no nearest point.

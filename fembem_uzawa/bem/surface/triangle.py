@@ -84,7 +84,7 @@ def distance(triangle: Triangle, x: Vector) -> float:
 def _along_edge(start: float, length: float, gap2: float, ra: float, rb: float) -> Vector:
     """∫ 1/r, ∫ s/r and ∫ r over start < s < start + length, where r² = s² + gap2 runs from ra² to rb².
 
-    The first is log(1 + length (ra + rb + length)/q) with q = ra rb + a·b for the vectors a and b to the ends.
+    The first is log(1 + length (ra + rb + length)/q) with q = ra rb + a·b for vectors a and b to the ends.
     Beside the edge that sum cancels, and q = |a × b|²/(ra rb − a·b) takes its place.
     """
     inner = start * (start + length) + gap2

@@ -1,0 +1,90 @@
+"""The bempp-cl back end against the compiled one. The first test that assembles pays its start-up."""
+
+import os
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import surfaces
+from numpy.testing import assert_allclose
+from surfaces import HARD, assembled, box, moved, plate
+
+from fembem_uzawa.bem.surface import bempp
+from fembem_uzawa.bem.surface.bempp import BemppKernels
+from fembem_uzawa.bem.surface.compiled import CompiledKernels
+
+pytestmark = [pytest.mark.xdist_group("bempp"), pytest.mark.filterwarnings("error")]
+
+SURFACES = HARD | {
+    "cube of two tiles": lambda: moved(box(10)),
+    "fine plate": lambda: moved(plate(16, 1e-3, layers=2, skewed=True)),
+}
+
+IMPORT_SCRIPT = """
+import logging, os, sys, tempfile, warnings
+from fembem_uzawa.bem.surface import bempp, bempp_import
+
+logging.basicConfig()
+bempp.BemppKernels()
+assert "bempp_cl" not in sys.modules and not bempp.is_warm()
+filters = list(warnings.filters)
+api = bempp_import.bempp_api()
+api.log("a message of bempp-cl's")
+assert warnings.filters == filters
+assert not os.listdir(tempfile.gettempdir()) and os.path.isdir(api.TMP_PATH)
+"""
+
+
+def test_import_is_late_and_leaves_no_trace(tmp_path):
+    environment = os.environ | {"TMPDIR": str(tmp_path)}
+    run = subprocess.run(
+        [sys.executable, "-c", IMPORT_SCRIPT], env=environment, capture_output=True, text=True
+    )
+    assert (run.returncode, run.stdout, run.stderr) == (0, "", "")
+
+
+@pytest.mark.parametrize("make", SURFACES.values(), ids=SURFACES)
+def test_back_ends_agree(make, capfd):
+    panels = make()
+    single, double = assembled(BemppKernels(), panels)
+    assert bempp.is_warm()
+    assert capfd.readouterr() == ("", "")
+    assert np.array_equal(single, single.T)
+    assert surfaces.least_scaled_eigenvalue(single) > 1e-3
+    assert surfaces.defect_of_constants(panels, double) < 2e-5
+    compiled_single, compiled_double = assembled(CompiledKernels(), panels)
+    assert_allclose(single, compiled_single, rtol=2e-4)
+    assert (
+        np.abs(double - compiled_double) < 1e-3 * np.abs(compiled_double).max(axis=1, keepdims=True)
+    ).all()
+
+
+def test_update_writes_the_new_entries_only(monkeypatch):
+    monkeypatch.setattr(bempp, "GROUP", 50)
+    surfaces.check_update(BemppKernels(), moved(box(5)))
+
+
+def test_update_asks_bempp_for_the_new_rows_and_columns_only(monkeypatch):
+    panels = box(8)
+    matrices = assembled(BemppKernels(), panels)
+    count, weak_form, pairs = len(panels.nodes), bempp._weak_form, []
+
+    def counted(name, trial, test):
+        pairs.append(trial.number_of_support_elements * test.number_of_support_elements)
+        return weak_form(name, trial, test)
+
+    monkeypatch.setattr(bempp, "_weak_form", counted)
+    new_nodes = np.isin(np.arange(len(panels.points)), panels.nodes[0])
+    BemppKernels().assemble(panels, *matrices, np.arange(count) == 0, new_nodes)
+    assert 2 * count < sum(pairs) < 20 * count
+
+
+def test_distant_entries_come_from_bempp(monkeypatch):
+    panels = box(8)
+    single, double = assembled(BemppKernels(), panels)
+    weak_form = bempp._weak_form
+    monkeypatch.setattr(bempp, "_weak_form", lambda *arguments: 2 * weak_form(*arguments))
+    doubled_single, doubled_double = assembled(BemppKernels(), panels)
+    assert np.mean(doubled_single == 2 * single) > 0.8
+    assert np.mean(doubled_double[double != 0] == 2 * double[double != 0]) > 0.8
