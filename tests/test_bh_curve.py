@@ -104,6 +104,7 @@ def read(tmp_path):
     [
         "H [A/m],B [T]\n0,0\n100,0.5\n1500,1.25\n20000,2",
         "# Magnetic Flux Density [T], Magnetic Field Strength [A/m]\n0.5, 100\n1.25, 1500\n2, 2e4\n",
+        "H [A/m], B [T]\n100, 0.5\n1500, 1.25\n20000, 2\n",
         "H,B\n20000,2\n1500,1.25\n1500,1.25\n100,.5\n",
         "sep=;\nB-H, 50 Hz;;\nBatch;12;2020\n;;\nH (kA/m);B (mT);\n0,1;500;\n;;\n1,5;1.250;\n20;2.000;\n",
         'Feldstärke H in A/m,Flussdichte B in T\r\n100,"0,5"\r\n"1 500","1,25"\r\n"20 000",2\r\n',

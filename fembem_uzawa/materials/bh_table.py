@@ -23,7 +23,7 @@ def rising_curve(H: Floats, B: Floats, rows: Sequence[str]) -> tuple[Floats, Flo
     """The table from the origin upwards, without repeated rows. `rows` are the rows' names in messages."""
 
     def row(index: int | np.integer) -> str:
-        return f"{rows[index]} (H = {H[index]:g} A/m, B = {B[index]:g} T)"
+        return f"{rows[int(index)]} (H = {H[index]:g} A/m, B = {B[index]:g} T)"
 
     for index in np.flatnonzero(~(np.isfinite(H) & np.isfinite(B) & (H >= 0) & (B >= 0)))[:1]:
         raise InputError(
@@ -109,7 +109,7 @@ def _parse(lines: list[str], labels: Sequence[str] | None, decimal: str | None) 
 def _find_header(
     lines: list[str], rows: list[list[str]], data: list[int], separator: str
 ) -> tuple[int, list[str]]:
-    """The first line below the header, and the header's labels. Without a header: the first row of numbers."""
+    """The first line below the header, and its labels. Without a header: the first row of numbers."""
     above: list[int] = []
     is_data = set(data)
     for index, line in enumerate(lines):

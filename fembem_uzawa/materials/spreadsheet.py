@@ -69,6 +69,8 @@ def numbers(cells: Sequence[tuple[int, str]], decimal: str | None) -> list[float
 
 
 def _number(cell: str, decimal: str) -> float | None:
+    if cell.endswith(","):  # That comma is a separator.
+        return None
     cell = cell.replace("−", "-")
     group = rf"[{',' if decimal == '.' else '.'}'’\s]"
     whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
