@@ -1,0 +1,35 @@
+"""The command `fembem-uzawa`."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from ..errors import InputError
+from .arguments import parse
+from .commands import COMMANDS
+from .terminal import Status, complain
+
+__all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command with the arguments `argv`, by default the process's, and return its exit status."""
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        try:
+            arguments = parse(sys.argv[1:] if argv is None else argv)
+            return COMMANDS[arguments.command](arguments).value
+        except InputError as error:
+            complain("error", error)
+            return Status.BAD_INPUT.value
+        except MemoryError:
+            complain("error", "The memory ran out. Use a coarser mesh, or a lower --max-elements.")
+            return Status.FAILED.value
+        except KeyboardInterrupt:
+            complain("error", "Interrupted.")
+            return Status.INTERRUPTED.value
+        except BrokenPipeError:
+            # The reader has left, as `head` does. Python would fail again when it flushes at exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return Status.FAILED.value

@@ -1,0 +1,142 @@
+"""The command's options and help."""
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from .. import __version__, examples
+from ..bem.backends import BACKENDS
+from ..errors import InputError
+from .terminal import PROGRAM
+
+NEGATIVE_NUMBER = re.compile(r"-\.?\d")
+# The smallest γ with which the paper's experiments reach the optimal rate.
+DEFAULT_GAMMA = 0.95
+
+OVERVIEW = """\
+examples:
+  fembem-uzawa example zshape --plot zshape.png
+  fembem-uzawa info part.msh
+  fembem-uzawa solve part.msh --material 1000 --field 1e4 0 --output part.vtu --plot part.png
+
+exit status:
+  0 done, 1 not converged (the results are still written), 2 bad input, 130 interrupted
+"""
+EXAMPLE_HELP = """\
+examples:
+  fembem-uzawa example zshape --plot zshape.png
+  fembem-uzawa example lshape --alpha 0.05 --gamma 0.95 --rtol 0 --max-elements 10000
+  fembem-uzawa example fichera --backend compiled --output fichera.vtu
+"""
+SOLVE_HELP = """\
+a material is one of:
+  1000                      a relative permeability
+  steel.csv                 a B-H table, with H and B and their units in its header
+  magnet:MX,MY[,MZ][:MU]    a magnetisation in A/m, and a recoil permeability (default 1)
+
+examples:
+  fembem-uzawa solve part.msh --material 1000 --field 1e4 0 --output part.vtu --plot part.png
+  fembem-uzawa solve yoke.msh --scale 1e-3 --material steel=steel.csv \\
+      --material magnet=magnet:0,8e5:1.05 --probe 25 0
+  fembem-uzawa solve part3d.msh --material "soft iron=500" --field 0 0 -1e4 --backend compiled
+"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous with the next option.
+        super().__init__(formatter_class=argparse.RawDescriptionHelpFormatter, allow_abbrev=False, **options)
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See {self.prog} --help.")
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog=PROGRAM,
+        description="Fields in and around a body, by adaptive FEM-BEM coupling.",
+        epilog=OVERVIEW,
+    )
+    parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, title="commands")
+    for name, summary, epilog, add_options in (
+        ("example", "solve a problem with a known solution, and print its errors", EXAMPLE_HELP, _example),
+        ("solve", "compute the magnetic field in and around a meshed body", SOLVE_HELP, _solve),
+        ("info", "list a mesh's dimension, size and regions", f"example:\n  {PROGRAM} info part.msh", _mesh),
+    ):
+        add_options(commands.add_parser(name, help=summary, description=summary, epilog=epilog))
+    # argparse would take -1e4 for an option, but not behind a space.
+    return parser.parse_args([f" {word}" if NEGATIVE_NUMBER.match(word) else word for word in argv])
+
+
+def _number(text: str) -> float:
+    try:
+        if math.isfinite(value := float(text)):
+            return value
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a finite number")
+
+
+def _count(text: str) -> int:
+    """Also as 1e5."""
+    if not (value := _number(text)).is_integer():
+        raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a whole number")
+    return int(value)
+
+
+def _example(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("name", choices=sorted(examples.__all__))
+    parser.add_argument("--material", type=_number, metavar="A", help="for lshape and fichera (default 1)")
+    add = parser.add_argument_group(
+        "the paper's Uzawa iteration, in place of the default method"
+    ).add_argument
+    add("--alpha", type=_number, help="its step size, such as 0.05; selects this method")
+    add("--gamma", type=_number, help=f"the factor by which its tolerance falls (default {DEFAULT_GAMMA})")
+    add("--adapt-gamma", action="store_true", help="take gamma from the last two updates")
+    _accuracy_and_results(parser, "the field and the convergence history")
+
+
+def _mesh(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("mesh", metavar="MESH", help="a mesh of the body alone: .msh, .vtu, .inp, ...")
+    parser.add_argument(
+        "--scale", type=_number, default=1.0, help="the file's unit in metres: 1e-3 for mm (default 1)"
+    )
+
+
+def _solve(parser: argparse.ArgumentParser) -> None:
+    _mesh(parser)
+    add = parser.add_argument_group("problem").add_argument
+    by_region: dict[str, Any] = {"action": "append", "default": [], "metavar": "[NAME=]VALUE"}
+    add("--material", **by_region, help="once for each region, or without a name for the whole body")
+    add("--field", type=_number, nargs="+", metavar="H", help="the uniform applied field HX HY [HZ], in A/m")
+    add("--source", **by_region, help="a constant right-hand side f, in a region or in the whole body")
+    results = _accuracy_and_results(parser, "B and its lines")
+    results.add_argument(
+        "--probe",
+        type=_number,
+        nargs="+",
+        action="append",
+        default=[],
+        metavar="X",
+        help="print u, H and B at X Y [Z], given in the mesh file's units (before --scale); may be repeated",
+    )
+
+
+def _accuracy_and_results(parser: argparse.ArgumentParser, picture: str) -> Any:
+    add = parser.add_argument_group("accuracy").add_argument
+    add(
+        "--rtol",
+        type=_number,
+        help="the relative error (default 0.01 in 2D, 0.1 in 3D); 0 runs to --max-elements",
+    )
+    add("--order", type=_count, default=1, help="the polynomial degree: 1 to 4 in 2D, 1 in 3D (default 1)")
+    add("--max-elements", type=_count, metavar="N", help="make no larger mesh")
+    add("--backend", choices=BACKENDS, default="bempp", help="3D boundary matrices (default bempp)")
+    results = parser.add_argument_group("results")
+    results.add_argument("--output", metavar="FILE", help="write the fields for ParaView: .vtu or .xdmf")
+    results.add_argument("--plot", metavar="FILE", help=f"draw {picture}: .png, .jpg, .pdf or .svg")
+    results.add_argument("--history", metavar="FILE", help="write the convergence history: .csv")
+    return results

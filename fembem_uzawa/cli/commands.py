@@ -1,0 +1,74 @@
+"""The three subcommands, from their arguments to a problem."""
+
+import inspect
+from argparse import Namespace
+
+from .. import examples
+from ..applied import uniform_field
+from ..errors import InputError
+from ..iteration.uzawa import Uzawa
+from ..materials.linear import Magnet
+from ..mesh.reading import load_mesh
+from ..problem import Problem
+from . import values
+from .arguments import DEFAULT_GAMMA
+from .reports import magnetic_report, mesh_report
+from .running import check_outputs, run
+from .terminal import Status, complain, say
+
+
+def example(arguments: Namespace) -> Status:
+    make = getattr(examples, arguments.name)
+    if arguments.material is not None and "material" not in inspect.signature(make).parameters:
+        raise InputError(f"{arguments.name} has its own nonlinear material. Leave out --material.")
+    problem = make() if arguments.material is None else make(arguments.material)
+    method = _method(arguments)
+    check_outputs(arguments, inputs=[])
+    # The best rates that the spaces allow: in the body, and on its boundary.
+    dim = len(problem.mesh.p)
+    slopes = [arguments.order / 2, arguments.order / 2 + 1 / 4] if dim == 2 else [1 / 3]
+    panels = {"field": {}, "history": {"slopes": slopes}}
+    return run(problem, arguments, method, panels, lambda solution: f"{solution.history!r}\n\n{solution!r}")
+
+
+def _method(arguments: Namespace) -> Uzawa | None:
+    if arguments.alpha is not None:
+        gamma = DEFAULT_GAMMA if arguments.gamma is None else arguments.gamma
+        return Uzawa(arguments.alpha, gamma, adapt_gamma=arguments.adapt_gamma)
+    if arguments.gamma is not None or arguments.adapt_gamma:
+        raise InputError("--gamma and --adapt-gamma belong to the paper's method. Add --alpha, such as 0.05.")
+    return None
+
+
+def solve(arguments: Namespace) -> Status:
+    mesh = load_mesh(arguments.mesh, arguments.scale)
+    dim, regions = len(mesh.p), mesh.subdomains or {}
+    for option, vector in [("--field", arguments.field), *(("--probe", x) for x in arguments.probe)]:
+        if vector is not None and len(vector) != dim:
+            raise InputError(f"{option} needs {dim} numbers for this {dim}D mesh, not {len(vector)}.")
+    material = values.by_region("--material", arguments.material or ["1"], regions, values.material)
+    problem = Problem(
+        mesh,
+        material=material,
+        source=values.by_region("--source", arguments.source or ["0"], regions, values.source),
+        applied=uniform_field(arguments.field) if arguments.field else None,
+    )
+    check_outputs(arguments, inputs=[arguments.mesh, *values.files_named(arguments.material, regions)])
+    materials = material.values() if isinstance(material, dict) else [material]
+    if not (arguments.field or arguments.source or any(isinstance(law, Magnet) for law in materials)):
+        complain("warning", "Nothing makes a field, so it is zero. Give --field, --source or a magnet.")
+    return run(
+        problem,
+        arguments,
+        None,
+        {kind: {"quantity": "B"} for kind in (["field"] if dim == 2 else ["field", "surface"])},
+        lambda solution: f"{solution!r}\n\n{magnetic_report(solution, arguments.probe, arguments.scale)}",
+    )
+
+
+def info(arguments: Namespace) -> Status:
+    say(mesh_report(load_mesh(arguments.mesh, arguments.scale)))
+    return Status.DONE
+
+
+COMMANDS = {"example": example, "solve": solve, "info": info}

@@ -1,0 +1,64 @@
+"""The text that the command prints."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+import skfem
+
+from ..arrays import Floats
+from ..solution import Solution
+
+
+def mesh_report(mesh: skfem.Mesh) -> str:
+    dim, count = len(mesh.p), mesh.t.shape[1]
+    corners = mesh.p[:, mesh.t]
+    sizes = np.abs(np.linalg.det((corners[:, 1:] - corners[:, :1]).T)) / math.factorial(dim)
+    cells, measure = ("triangles", "area") if dim == 2 else ("tetrahedra", "volume")
+    lines = [f"{dim}D mesh of {count:,} {cells} and {mesh.p.shape[1]:,} points, {measure} {sizes.sum():.6g}"]
+    lines += [f"{axis} from {x.min():.6g} to {x.max():.6g}" for axis, x in zip("xyz", mesh.p, strict=False)]
+    if not mesh.subdomains:
+        return "\n".join([*lines, "", "no regions"])
+    regions = list(mesh.subdomains.items())
+    if len(unnamed := np.setdiff1d(np.arange(count), np.concatenate([own for _, own in regions]))):
+        regions.append(("(in no region)", unnamed))
+    rows = [[name, f"{len(own):,}", f"{sizes[own].sum():.6g}"] for name, own in regions]
+    return "\n".join([*lines, "", _table(["region", cells, measure], rows)])
+
+
+def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale: float) -> str:
+    """`probes` are in the mesh file's units, which are `scale` metres."""
+    mesh = solution.problem.mesh
+    axes = "xyz"[: len(mesh.p)]
+    H, B = [f"H{axis} [A/m]" for axis in axes], [*(f"B{axis} [T]" for axis in axes), "|B| [T]"]
+    moment = ", ".join(_numbers(solution.dipole_moment))
+    parts = [f"dipole moment: ({moment}) A m^2{' per metre of depth' if len(axes) == 2 else ''}"]
+    means = {name: solution.mean("B", name) for name in mesh.subdomains or {}} or {"body": solution.mean("B")}
+    parts.append(_table(["mean over", *B], [[name, *_with_size(mean)] for name, mean in means.items()]))
+    if probes:
+        x = scale * np.array(probes).T
+        rows = [
+            [f"({', '.join(f'{c:.12g}' for c in probe)})", *_numbers([u, *h]), *_with_size(b)]
+            for probe, u, h, b in zip(
+                probes, solution.potential(x), solution.H(x).T, solution.B(x).T, strict=True
+            )
+        ]
+        unit = "m" if scale == 1 else f"{scale:g} m"
+        parts.append(_table([f"probe [{unit}]", "u [A]", *H, *B], rows))
+    return "\n\n".join(parts)
+
+
+def _numbers(values: Iterable[float]) -> list[str]:
+    return [f"{value + 0.0:.5g}" for value in values]  # The sum turns −0 into 0.
+
+
+def _with_size(vector: Floats) -> list[str]:
+    return _numbers([*vector, math.hypot(*vector)])
+
+
+def _table(header: list[str], rows: list[list[str]]) -> str:
+    """Names to the left, numbers to the right."""
+    first, *widths = (max(map(len, column)) for column in zip(header, *rows, strict=True))
+    return "\n".join(
+        "  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in [header, *rows]
+    )

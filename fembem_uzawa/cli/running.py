@@ -1,0 +1,73 @@
+"""Solving, and delivering what there is however the solve ends."""
+
+import sys
+import warnings
+from argparse import Namespace
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from ..errors import AccuracyWarning, ConvergenceError, InputError
+from ..iteration.uzawa import Uzawa
+from ..output.destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, PICTURE_SUFFIXES, destinations
+from ..problem import Problem
+from ..solution import Solution
+from ..solver import solve
+from .terminal import Status, complain, say
+
+OUTPUTS = {"output": FIELD_SUFFIXES, "history": HISTORY_SUFFIXES, "plot": PICTURE_SUFFIXES}
+
+
+def check_outputs(arguments: Namespace, inputs: list[str]) -> None:
+    for option, suffixes in OUTPUTS.items():
+        if (path := getattr(arguments, option)) is None:
+            continue
+        for file in destinations(path, suffixes):
+            if file.exists() and any(map(file.samefile, inputs)):
+                raise InputError(
+                    f"--{option} {path} would overwrite an input of this run. Choose another name."
+                )
+
+
+def run(
+    problem: Problem,
+    arguments: Namespace,
+    method: Uzawa | None,
+    panels: Mapping[str, dict[str, Any]],
+    report: Callable[[Solution], str],
+) -> Status:
+    solution, status = _solve(problem, arguments, method)
+    if solution is None:
+        return status
+    # Neither a full disk nor a closed pipe may cost the results that the other could still deliver.
+    try:
+        say(report(solution))
+    finally:
+        for path in filter(None, (arguments.output, arguments.history)):
+            solution.save(path)
+        if arguments.plot:
+            from ..output.picture import save_picture
+
+            save_picture(solution, arguments.plot, panels)
+    return status
+
+
+def _solve(problem: Problem, arguments: Namespace, method: Uzawa | None) -> tuple[Solution | None, Status]:
+    options = {name: getattr(arguments, name) for name in ("order", "rtol", "max_elements", "backend")}
+    try:
+        # Held back until the progress bar has left its line.
+        with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
+            solution = solve(problem, method=method, progress=sys.stderr.isatty(), **options)
+    except (ConvergenceError, KeyboardInterrupt) as stop:
+        last = getattr(stop, "solution", None)
+        last = last if last is not None and last.history else None
+        failed = isinstance(stop, ConvergenceError)
+        outcome = (
+            "Nothing is written." if last is None else "The results are those of the last finished step."
+        )
+        complain("error", f"{stop if failed else 'Interrupted.'} {outcome}")
+        return last, Status.FAILED if failed else Status.INTERRUPTED
+    for warning in caught:
+        complain("warning", warning.message)
+    # Not `converged`, which --rtol 0 never is, though the run did what was asked.
+    fell_short = any(warning.category is AccuracyWarning for warning in caught)
+    return solution, Status.FAILED if fell_short else Status.DONE

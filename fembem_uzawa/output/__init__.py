@@ -1,0 +1,1 @@
+"""Files and pictures of a solution. meshio and matplotlib are imported only when one is made."""

@@ -1,0 +1,91 @@
+"""Pictures of the body alone: its mesh, and a quantity on its surface."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgb
+from matplotlib.patches import Patch
+from mpl_toolkits.mplot3d.art3d import Poly3DCollection
+
+from ..arrays import Floats
+from ..errors import InputError
+from .canvas import axes_for, frame_plane, frame_space
+from .colours import add_colour_bar, colour_scale, robust_range, style_of
+from .regions import first_memberships, region_numbers
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+UNNAMED = to_rgb("0.88")
+# The light shades first, on which dark edges show best.
+PALETTE = colormaps["tab20"](np.r_[1:14:2, 17:20:2, 0:20:2])[:, :3]
+# The space around a plane mesh, against its longer side.
+PADDING = 0.03
+# The brightness of faces normal to x, y and z, which tells them apart from any side.
+BRIGHTNESS = np.array([0.85, 0.7, 1.0])
+
+
+def plot_mesh(solution: "Solution", *, ax: Any = None) -> Any:
+    mesh, (low, high) = solution._triangulation, solution.problem._data.box
+    ax = axes_for(ax, mesh.dim)
+    names = list(first_memberships(solution))
+    colours = np.vstack([UNNAMED, PALETTE[np.arange(len(names)) % len(PALETTE)]])
+    numbers = region_numbers(solution)[mesh.roots]
+    if mesh.dim == 2:
+        style = {"edgecolors": "0.15", "linewidths": _edge_width(len(mesh))}
+        ax.add_collection(PolyCollection(mesh.points.T[mesh.t.T], facecolors=colours[numbers], **style))
+        padding = PADDING * (high - low).max()
+        frame_plane(ax, np.array([low - padding, high + padding]).T)
+    else:
+        numbers = numbers[mesh.boundary.facets.elements]
+        shades = BRIGHTNESS @ mesh.boundary.normals**2
+        _draw_surface(ax, solution, facecolors=colours[numbers] * shades[:, None], edgecolors="0.15")
+        frame_space(ax, low, high)
+    ax.set_title(f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}")
+    if shown := np.unique(numbers[numbers > 0]).tolist():
+        _add_legend(ax, [names[number - 1] for number in shown], colours[shown])
+    return ax
+
+
+def plot_surface(solution: "Solution", *, ax: Any = None, quantity: str = "flux") -> Any:
+    style, mesh = style_of(quantity), solution._triangulation
+    if mesh.dim == 2:
+        raise InputError('The "surface" plot is for 3D bodies, but this mesh is 2D. Use "field".')
+    ax = axes_for(ax, 3)
+    values = getattr(solution, quantity)(mesh.boundary.corners.mean(axis=2))
+    shown = values if quantity == "potential" else np.linalg.norm(values, axis=0)
+    # By area, since the facets crowd where the field is singular.
+    scale = colour_scale(robust_range(shown, mesh.boundary.sizes), quantity)
+    surface = _draw_surface(
+        ax, solution, array=shown, cmap=style.colour_map, norm=scale, edgecolors=(0, 0, 0, 0.45)
+    )
+    frame_space(ax, *solution.problem._data.box, style.length_unit)
+    add_colour_bar(ax, surface, shown, style.label, shrink=0.7)
+    return ax
+
+
+def _draw_surface(ax: Any, solution: "Solution", **style: Any) -> Any:
+    corners = solution._triangulation.boundary.corners.transpose(1, 2, 0)
+    surface = Poly3DCollection(corners, linewidths=_edge_width(len(corners)), **style)
+    ax.add_collection3d(surface)
+    return surface
+
+
+def _edge_width(triangles: int) -> float:
+    """In points: thin enough that the edges of a fine mesh leave its colours visible."""
+    return float(np.clip(15 / np.sqrt(triangles), 0.05, 0.6))
+
+
+def _add_legend(ax: Any, names: list[str], colours: Floats) -> None:
+    handles = [Patch(facecolor=colour, edgecolor="0.15") for colour in colours[: len(PALETTE)]]
+    if len(names) > len(PALETTE):
+        names = [*names[: len(PALETTE) - 1], f"and {len(names) - len(PALETTE) + 1} more"]
+        handles[-1].set_visible(False)
+    legend = ax.legend(
+        handles, ["name"] * len(handles), loc="upper left", bbox_to_anchor=(1.02, 1), fontsize=9
+    )
+    # Set afterwards, since matplotlib takes $ for mathematics and skips labels that start with _.
+    for text, name in zip(legend.get_texts(), names, strict=True):
+        text.set(text=name, parse_math=False, usetex=False)

@@ -1,0 +1,55 @@
+"""Axes to draw on."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from ..arrays import Floats
+from ..errors import InputError
+from .section import AXES
+
+# Elevation and azimuth in degrees: off the diagonal of the positive octant, where edges would coincide.
+VIEW = (25, 35)
+# No side of a 3D box is drawn shorter than this share of the longest, so that its ticks stay apart.
+SHORTEST_SIDE = 0.2
+
+
+def axes_for(ax: Any, dim: int = 2) -> Any:
+    """`ax` if it suits a picture in `dim` dimensions; if it is None, the axes of a new figure."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        return add_axes(pyplot.figure(layout="constrained"), dim)
+    if not isinstance(ax, Axes):
+        raise InputError(f"ax must be one of matplotlib's axes, not {type(ax).__name__}.")
+    if (ax.name == "3d") != (dim == 3):
+        cure = 'add_subplot(projection="3d")' if dim == 3 else "add_subplot()"
+        raise InputError(f"This plot needs {dim}D axes. Make ax with figure.{cure}, or leave it out.")
+    return ax
+
+
+def add_axes(figure: Any, dim: int, place: Any = 111) -> Any:
+    options = {"projection": "3d", "elev": VIEW[0], "azim": VIEW[1]} if dim == 3 else {}
+    return figure.add_subplot(place, **options)
+
+
+def frame_plane(ax: Any, window: Floats, axes: Sequence[int] = (0, 1), unit: str = "") -> None:
+    labels = [_label(AXES[axis], unit) for axis in axes]
+    ax.set(xlim=window[0], ylim=window[1], xlabel=labels[0], ylabel=labels[1], aspect="equal")
+    # The default spacing lets labels such as −0.0075 run into each other.
+    ax.locator_params(nbins=6)
+
+
+def frame_space(ax: Any, low: Floats, high: Floats, unit: str = "") -> None:
+    """A box around the body, with the same scale on all three axes."""
+    sides = (high - low).clip(min=SHORTEST_SIDE * (high - low).max())
+    for name, centre, side in zip(AXES, (low + high) / 2, sides, strict=True):
+        ax.set(**{f"{name}lim": (centre - side / 2, centre + side / 2), f"{name}label": _label(name, unit)})
+        getattr(ax, f"{name}axis").set_major_locator(MaxNLocator(max(2, round(5 * side / sides.max()))))
+    ax.set_box_aspect(sides, zoom=0.88)
+
+
+def _label(name: str, unit: str) -> str:
+    return f"{name} [{unit}]" if unit else name

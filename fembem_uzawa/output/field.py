@@ -1,0 +1,107 @@
+"""The picture of the field in and around the body."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import Normalize
+
+from ..arrays import Bools, Floats
+from ..errors import InputError
+from ..user_data import finite_array
+from .canvas import axes_for, frame_plane
+from .colours import add_colour_bar, colour_scale, robust_range, style_of
+from .raster import Raster, rasterize
+from .regions import outlines
+from .section import Section, section_of
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+# The air shown on each side, against the body's longer side: enough to see the stray field turn round.
+MARGIN = 0.35
+# Where less than this share of the field lies in a slice, its direction there is mostly error.
+IN_PLANE = 0.05
+# Lines that turn by more than this run along the boundary, and keep all others away from it. The two sides
+# then get lines of their own.
+KINK = np.pi / 4
+# In matplotlib's unit of 30 lines: across the longer side, and across the shorter however narrow it is.
+LINE_DENSITY, LEAST_LINE_DENSITY = 1.4, 0.2
+EQUIPOTENTIALS = 22
+LINE_COLOUR, LINE_WIDTH = "0.15", 0.55
+
+
+def plot_field(
+    solution: "Solution", *, ax: Any = None, quantity: str = "flux", window: Any = None, plane: Any = None
+) -> Any:
+    style, section = style_of(quantity), section_of(solution, plane)
+    box = _around_the_body(solution, section) if window is None else _checked(window)
+    ax = axes_for(ax)
+    raster = rasterize(solution, quantity, section, box)
+    shown = raster.values[0] if quantity == "potential" else np.linalg.norm(raster.values, axis=0)
+    # A thin body has few of the pixels, and still belongs on the scale.
+    limits = [robust_range(part) for part in (shown, shown[raster.inside]) if part.size]
+    scale = colour_scale(np.array(limits), quantity)
+    image = ax.imshow(shown, style.colour_map, scale, origin="lower", extent=box.ravel())
+    if quantity == "potential":
+        _draw_equipotentials(ax, raster, scale)
+    else:
+        _draw_field_lines(ax, raster, section, shown)
+    for facets, width in zip(outlines(solution), (1.4, 0.9), strict=True):
+        lines = LineCollection(list(section.cut(facets)), colors="black", linewidths=width, capstyle="round")
+        ax.add_collection(lines).set_zorder(3)
+    frame_plane(ax, box, section.axes, style.length_unit)
+    if section.title:
+        ax.set_title(f"{section.title} {style.length_unit}".strip())
+    # An inset keeps the bar as high as the picture, whatever the window's shape.
+    add_colour_bar(ax, image, shown, style.label, cax=ax.inset_axes((1.03, 0, 0.04, 1)))
+    return ax
+
+
+def _around_the_body(solution: "Solution", section: Section) -> Floats:
+    box = np.array(solution.problem._data.box).T[section.axes]
+    return box + MARGIN * np.ptp(box, axis=1).max() * np.array([-1, 1])
+
+
+def _checked(window: Any) -> Floats:
+    box = finite_array(window, "window")
+    if box.shape != (4,) or (box[::2] >= box[1::2]).any():
+        raise InputError(
+            f"window must be (left, right, bottom, top) with left < right and bottom < top, not {window!r}."
+        )
+    return box.reshape(2, 2)
+
+
+def _draw_equipotentials(ax: Any, raster: Raster, scale: Normalize) -> None:
+    levels = scale.inverse(np.linspace(0, 1, EQUIPOTENTIALS + 2)[1:-1])
+    levels = levels[(raster.values.min() < levels) & (levels < raster.values.max())]
+    if len(levels):
+        style = {"colors": LINE_COLOUR, "linewidths": LINE_WIDTH, "linestyles": "solid"}
+        ax.contour(raster.x, raster.y, raster.values[0], levels, **style)
+
+
+def _draw_field_lines(ax: Any, raster: Raster, section: Section, sizes: Floats) -> None:
+    # Only directions are interpolated, or the flux in iron would drag along the lines in the air beside it.
+    directions = raster.values / np.where(sizes > 0, sizes, 1)
+    clear = np.hypot(*directions[section.axes]) >= IN_PLANE
+    apart = _kinks_at_boundary(directions, raster.inside)
+    sides = np.array([np.ptp(raster.x), np.ptp(raster.y)])
+    for part in filter(np.any, [clear & raster.inside, clear & ~raster.inside] if apart else [clear]):
+        ax.streamplot(
+            raster.x,
+            raster.y,
+            *(np.ma.masked_array(component, ~part) for component in directions[section.axes]),
+            density=tuple((LINE_DENSITY * sides / sides.max()).clip(min=LEAST_LINE_DENSITY)),
+            color=LINE_COLOUR,
+            linewidth=LINE_WIDTH,
+            arrowsize=0.7,
+        )
+
+
+def _kinks_at_boundary(directions: Floats, inside: Bools) -> bool:
+    """Whether the direction mostly turns sharply between a pixel of the body and its neighbour in the air."""
+    changes = [
+        np.linalg.norm(np.diff(directions, axis=k + 1), axis=0)[np.diff(inside, axis=k)] for k in (0, 1)
+    ]
+    sharp = np.concatenate(changes) > 2 * np.sin(KINK / 2)
+    return bool(sharp.sum() > len(sharp) / 2)

@@ -1,0 +1,78 @@
+"""A solution as arrays on linear cells, which every viewer reads."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..fem.space import Space
+from ..materials.bh_curve import MU_0
+from ..mesh.formats.cell_data import SKFEM_SUBDOMAIN
+from .regions import first_memberships, region_numbers
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+class Grid(NamedTuple):
+    """Every array has a row for each point or cell. Points and vectors have three components."""
+
+    points: Floats
+    cells: Ints
+    u: Floats
+    cell_data: dict[str, Floats]
+
+
+def grid_of(solution: "Solution") -> Grid:
+    """An element of order p becomes the p² triangles between its nodes, so no coefficient is lost."""
+    space, everywhere = solution._space, slice(None)
+    pieces = _pieces(space)
+    nodes = np.array([space.from_nodes(x) for x in space.points(everywhere, space.local_nodes)])
+    nodes[:, : space.triangulation.points.shape[1]] = space.triangulation.points
+    cells = _oriented(nodes, space.element_dofs.T[:, pieces].reshape(-1, space.dim + 1))
+    elements = np.arange(len(space.triangulation), dtype=np.int32).repeat(len(pieces))
+
+    centres = space.local_nodes[:, pieces].mean(axis=2)
+    gradient = space.evaluate(solution._unknowns.u, everywhere, centres)[1].reshape(space.dim, -1)
+    flux = solution._interior.flux(
+        elements, space.points(everywhere, centres).reshape(space.dim, -1), gradient
+    )
+    vectors = {"gradient": gradient, "flux": flux, "H": -gradient, "B": -MU_0 * flux}
+    cell_data = {name: _in_space(values) for name, values in vectors.items()}
+    # Shared out so that they still add in squares.
+    cell_data["indicators"] = solution.indicators[elements] / np.sqrt(len(pieces))
+    cell_data["element_id"] = elements
+
+    roots, memberships = space.triangulation.roots[elements], first_memberships(solution)
+    if memberships:
+        cell_data["subdomain"] = region_numbers(solution)[roots]
+    for name, members in memberships.items():
+        cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
+    return Grid(_in_space(nodes), cells, solution.u, cell_data)
+
+
+def _pieces(space: Space) -> Ints:
+    """The local nodes (pieces, d + 1) of the simplices that fill an element."""
+    if space.order == 1:
+        return np.arange(space.dim + 1)[None]
+    lattice = np.rint(space.order * space.local_nodes[1:]).astype(int)
+    node = {(i, j): number for number, (i, j) in enumerate(lattice.T.tolist())}
+    upright = [[(i, j), (i + 1, j), (i, j + 1)] for i, j in node]
+    inverted = [[(i + 1, j), (i + 1, j + 1), (i, j + 1)] for i, j in node]
+    return np.array(
+        [[node[c] for c in corners] for corners in upright + inverted if node.keys() >= {*corners}]
+    )
+
+
+def _oriented(points: Floats, cells: Ints) -> Ints:
+    """With positive volumes, or ParaView's integrals cancel."""
+    edges = points.T[cells[:, 1:]] - points.T[cells[:, :1]]
+    mirrored = np.linalg.det(edges) < 0
+    cells[mirrored, :2] = cells[mirrored, 1::-1]
+    return cells
+
+
+def _in_space(vectors: Floats) -> Floats:
+    rows = np.zeros((vectors.shape[1], 3))
+    rows[:, : len(vectors)] = vectors.T
+    return rows

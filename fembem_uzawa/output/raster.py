@@ -1,0 +1,64 @@
+"""A quantity on the pixels of a picture, with few evaluations outside the body, where each is costly."""
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..arrays import Bools, Floats
+from .section import Section
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+# Along the longer side: about what a figure's axes have.
+PIXELS = 560
+# Along the shorter side, however narrow the window.
+LEAST_PIXELS = 32
+# Where the field is smooth, every so many pixels are evaluated and the rest interpolated.
+STRIDE = 4
+# A second difference of this share of the value means an interpolation error of ½%, which no eye sees.
+ROUGH = 0.04
+
+
+class Raster(NamedTuple):
+    x: Floats  # (columns,): the pixels' centres
+    y: Floats  # (rows,)
+    values: Floats  # (components, rows, columns)
+    inside: Bools  # (rows, columns)
+
+
+def rasterize(solution: "Solution", quantity: str, section: Section, window: Floats) -> Raster:
+    """`window` is [[left, right], [bottom, top]]."""
+    sides = np.ptp(window, axis=1)
+    counts = STRIDE * np.ceil(np.maximum(PIXELS * sides / sides.max(), LEAST_PIXELS) / STRIDE).astype(int)
+    # One more row and column complete the coarse grid. They are dropped at the end.
+    x, y = (window[k, 0] + sides[k] * (np.arange(counts[k] + 1) + 0.5) / counts[k] for k in range(2))
+    points = section.embed(np.array(np.meshgrid(x, y)))
+    inside = (solution._interior.locate(points.reshape(len(points), -1))[0] >= 0).reshape(points.shape[1:])
+
+    def evaluate(at: Floats) -> Floats:
+        return getattr(solution, quantity)(at).reshape(-1, *at.shape[1:])
+
+    coarse = evaluate(points[:, ::STRIDE, ::STRIDE])
+    values = np.array([_interpolated(component) for component in coarse])
+    # The body's nodes count as rough, since a narrow gap may lie between two of them.
+    rough = _rough(coarse) | inside[::STRIDE, ::STRIDE]
+    exact = inside | (_interpolated(rough.astype(float)) > 0)
+    if exact.any():
+        values[:, exact] = evaluate(points[:, exact])
+    return Raster(x[:-1], y[:-1], values[:, :-1, :-1], inside[:-1, :-1])
+
+
+def _interpolated(coarse: Floats) -> Floats:
+    shape = STRIDE * (np.array(coarse.shape) - 1) + 1
+    return ndimage.map_coordinates(coarse, np.indices(shape) / STRIDE, order=1, mode="nearest")
+
+
+def _rough(coarse: Floats) -> Bools:
+    # A potential's level means nothing, so it is measured against its range.
+    size = np.ptp(coarse) / 10 if len(coarse) == 1 else np.linalg.norm(coarse, axis=0)
+    bends = np.zeros(coarse.shape[1:])
+    bends[1:-1] += np.linalg.norm(np.diff(coarse, 2, axis=1), axis=0)
+    bends[:, 1:-1] += np.linalg.norm(np.diff(coarse, 2, axis=2), axis=0)
+    return bends > ROUGH * size

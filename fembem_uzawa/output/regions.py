@@ -1,0 +1,36 @@
+"""The subdomains and their outlines. They are taken from the first mesh, which has the same shape."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from ..arrays import Bools, Floats, Ints
+
+if TYPE_CHECKING:
+    from ..solution import Solution
+
+
+def first_memberships(solution: "Solution") -> dict[str, Bools]:
+    """For each subdomain, whether each element of the first mesh is in it."""
+    mesh = solution.problem.mesh
+    elements = np.arange(mesh.t.shape[1])
+    return {str(name): np.isin(elements, members) for name, members in (mesh.subdomains or {}).items()}
+
+
+def region_numbers(solution: "Solution") -> Ints:
+    """Each first element's subdomain, counted from 1, or 0. Where several overlap, the smallest."""
+    numbers = np.zeros(solution.problem.mesh.t.shape[1], np.int32)
+    numbered = enumerate(first_memberships(solution).values(), 1)
+    for number, members in sorted(numbered, key=lambda pair: -pair[1].sum()):
+        numbers[members] = number
+    return numbers
+
+
+def outlines(solution: "Solution") -> tuple[Floats, Floats]:
+    """The corners (facets, d, d) of the body's boundary, and of the facets between subdomains."""
+    mesh = solution.problem.mesh
+    here, there = mesh.f2t
+    outer, between = there < 0, np.zeros(len(here), bool)
+    for members in first_memberships(solution).values():
+        between |= members[here] != members[there]
+    return mesh.p.T[mesh.facets.T[outer]], mesh.p.T[mesh.facets.T[between & ~outer]]
