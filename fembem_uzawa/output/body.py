@@ -34,8 +34,8 @@ def plot_mesh(solution: "Solution", *, ax: Any = None) -> Any:
     colours = np.vstack([UNNAMED, PALETTE[np.arange(len(names)) % len(PALETTE)]])
     numbers = region_numbers(solution)[mesh.roots]
     if mesh.dim == 2:
-        style = {"edgecolors": "0.15", "linewidths": _edge_width(len(mesh))}
-        ax.add_collection(PolyCollection(mesh.points.T[mesh.t.T], facecolors=colours[numbers], **style))
+        style: dict[str, Any] = {"edgecolors": "0.15", "linewidths": _edge_width(len(mesh))}
+        ax.add_collection(PolyCollection(list(mesh.points.T[mesh.t.T]), facecolors=colours[numbers], **style))
         padding = PADDING * (high - low).max()
         frame_plane(ax, np.array([low - padding, high + padding]).T)
     else:

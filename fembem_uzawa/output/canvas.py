@@ -14,6 +14,8 @@ from .section import AXES
 VIEW = (25, 35)
 # No side of a 3D box is drawn shorter than this share of the longest, so that its ticks stay apart.
 SHORTEST_SIDE = 0.2
+# With more along the longest axis, labels such as −0.0075 run into each other.
+TICK_INTERVALS = 6
 
 
 def axes_for(ax: Any, dim: int = 2) -> Any:
@@ -21,7 +23,7 @@ def axes_for(ax: Any, dim: int = 2) -> Any:
     if ax is None:
         from matplotlib import pyplot
 
-        return add_axes(pyplot.figure(layout="constrained"), dim)
+        return add_axes(pyplot.figure(layout="compressed"), dim)
     if not isinstance(ax, Axes):
         raise InputError(f"ax must be one of matplotlib's axes, not {type(ax).__name__}.")
     if (ax.name == "3d") != (dim == 3):
@@ -38,8 +40,9 @@ def add_axes(figure: Any, dim: int, place: Any = 111) -> Any:
 def frame_plane(ax: Any, window: Floats, axes: Sequence[int] = (0, 1), unit: str = "") -> None:
     labels = [_label(AXES[axis], unit) for axis in axes]
     ax.set(xlim=window[0], ylim=window[1], xlabel=labels[0], ylabel=labels[1], aspect="equal")
-    # The default spacing lets labels such as −0.0075 run into each other.
-    ax.locator_params(nbins=6)
+    sides = window[:, 1] - window[:, 0]
+    for axis, side in zip((ax.xaxis, ax.yaxis), sides, strict=True):
+        axis.set_major_locator(_ticks(side / sides.max()))
 
 
 def frame_space(ax: Any, low: Floats, high: Floats, unit: str = "") -> None:
@@ -47,8 +50,16 @@ def frame_space(ax: Any, low: Floats, high: Floats, unit: str = "") -> None:
     sides = (high - low).clip(min=SHORTEST_SIDE * (high - low).max())
     for name, centre, side in zip(AXES, (low + high) / 2, sides, strict=True):
         ax.set(**{f"{name}lim": (centre - side / 2, centre + side / 2), f"{name}label": _label(name, unit)})
-        getattr(ax, f"{name}axis").set_major_locator(MaxNLocator(max(2, round(5 * side / sides.max()))))
-    ax.set_box_aspect(sides, zoom=0.88)
+        axis = getattr(ax, f"{name}axis")
+        # Ticks at the ends would collide with those of the next axis.
+        axis.set_major_locator(_ticks(side / sides.max(), prune="both"))
+        axis.labelpad = 14
+    ax.set_box_aspect(sides, zoom=0.85)
+
+
+def _ticks(share: float, **options: Any) -> MaxNLocator:
+    """For an axis with this share of the longest one's length."""
+    return MaxNLocator(max(2, round(TICK_INTERVALS * share)), steps=[1, 2, 2.5, 5, 10], **options)
 
 
 def _label(name: str, unit: str) -> str:

@@ -49,7 +49,7 @@ def plot_history(solution: "Solution", *, ax: Any = None, slopes: Any = ()) -> A
             )
             drawn.append(np.log([x, y]))
     if drawn:
-        ax.legend(loc="lower left", fontsize=9)
+        ax.legend(loc="best", fontsize=9)
     if rising := [curve for curve in drawn if np.ptp(curve[0])]:
         _draw_triangles(ax, rising, rates)
     return ax

@@ -1,6 +1,7 @@
 """Saving a solution: its fields for ParaView, or its history as a table."""
 
 import csv
+import io
 import re
 from collections.abc import Callable
 from os import PathLike
@@ -49,10 +50,21 @@ def _write_vtu(path: Path, grid: Grid) -> None:
 
 
 def _write_xdmf(path: Path, grid: Grid) -> None:
+    import h5py
     from meshio.xdmf.main import XdmfWriter
 
-    # meshio.write leaves the .h5 file to the garbage collector, where a failure to flush it goes unseen.
-    XdmfWriter(path, _for_meshio(grid, str)).h5_file.close()
+    companion, content = path.with_suffix(".h5"), io.BytesIO()
+
+    # HDF5 crashes the process when a disk fills up, so it writes to memory.
+    class Writer(XdmfWriter):
+        def write_points(self, *arguments: Any) -> None:
+            # The first thing written: from here on, the XML refers to the companion.
+            self.data_format, self.h5_filename, self.h5_file = "HDF", companion, arrays
+            super().write_points(*arguments)
+
+    with h5py.File(content, "w") as arrays:
+        Writer(path, _for_meshio(grid, str), data_format="XML")
+    companion.write_bytes(content.getbuffer())
 
 
 def _for_meshio(grid: Grid, spelled: Callable[[str], str]) -> Any:

@@ -24,7 +24,8 @@ def save_picture(
     """`panels` has the options for each kind of plot, from left to right."""
     files = destinations(path, PICTURE_SUFFIXES)
     figure = Figure((PANEL_INCHES[0] * len(panels), PANEL_INCHES[1]), layout="constrained")
-    for place, (kind, options) in zip(figure.add_gridspec(1, len(panels)), panels.items(), strict=True):
-        plot(solution, kind, ax=add_axes(figure, 3 if kind == "surface" else 2, place), **options)
+    places = figure.add_gridspec(1, len(panels))
+    for column, (kind, options) in enumerate(panels.items()):
+        plot(solution, kind, ax=add_axes(figure, 3 if kind == "surface" else 2, places[column]), **options)
     with replacing(files) as staged:
         figure.savefig(staged, format=Path(path).suffix[1:].lower(), dpi=DOTS_PER_INCH, bbox_inches="tight")
