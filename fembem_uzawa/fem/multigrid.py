@@ -15,24 +15,26 @@ from ..compiled import kernel
 
 
 class Hierarchy(NamedTuple):
-    """The levels, finest first. Level k smooths the slots bounds[k, 0]:bounds[k + 1, 0], its own vertices first."""
+    """The rows that are smoothed, in that order: level by level from the finest, each one's own vertices first.
 
-    bounds: Ints  # (levels + 1, 2): first slot, and the end of the level's own vertices
-    slots: Ints  # (slots, 3): vertex, and its row's start and stop in `columns` and `entries`
-    diagonal: Floats  # of each slot
+    Indices are unsigned, which spares numba a test for negative ones.
+    """
+
+    bounds: Ints  # (levels + 1, 2): a level's first row, and the end of its own vertices
+    vertices: Ints  # of each row
+    ends: Ints  # (rows, 2): of the edge that an own vertex halves
+    reciprocals: Floats  # of the diagonal
+    indptr: Ints
     columns: Ints
     entries: Floats
-    edges: Ints
-    first: int  # the number of vertices of the first mesh
 
 
-@kernel
-def _grown(array: Floats, size: int) -> Floats:
-    if size <= len(array):
-        return array
-    larger = np.empty(2 * size, array.dtype)
-    larger[: len(array)] = array
-    return larger
+class _Pool(NamedTuple):
+    """A sparse matrix whose changed rows are appended, so that each level keeps seeing its own."""
+
+    spans: Ints  # (vertices, 2): where each row starts and stops
+    columns: Ints
+    entries: Floats
 
 
 @kernel
@@ -44,123 +46,134 @@ def _levels(edges: Ints, first: int) -> Ints:
 
 
 @kernel
-def _coarsen(
-    indptr: Ints, indices: Ints, data: Floats, edges: Ints, levels: Ints, by_level: Ints, cuts: Ints
-) -> tuple[Ints, Ints, Floats, Ints, Floats, Ints, Ints]:
-    """Eliminate level after level by PᵀAP. Changed rows are appended, so each level keeps seeing its own."""
-    size = len(levels)
-    first, used = size - len(edges), len(data)
-    columns, entries = _grown(indices, used + 1), _grown(data, used + 1)
-    starts, stops = indptr[:-1].astype(np.int64), indptr[1:].astype(np.int64)
-    bounds, slots = np.zeros((len(cuts) - 1, 2), np.int64), np.empty((3 * len(edges), 3), np.int64)
-    diagonal = np.empty(len(slots))
-    seen, place, changed = np.zeros(size, np.int16), np.full(size, -1, np.int64), np.empty(size, np.int32)
-    first_child, next_child = np.full(size, -1, np.int32), np.empty(2 * len(edges), np.int32)
-    slot = 0
-    for depth in range(len(cuts) - 2):
-        level = len(cuts) - 2 - depth
-        own, count = by_level[cuts[level] : cuts[level + 1]], 0
-        for vertex in own:
-            for end in range(2):
-                parent, link = edges[vertex - first, end], 2 * (vertex - first) + end
-                next_child[link], first_child[parent] = first_child[parent], link
-                if seen[parent] != level:
-                    seen[parent], changed[count], count = level, parent, count + 1
-        for smoothed in range(len(own) + count):
-            vertex = own[smoothed] if smoothed < len(own) else changed[smoothed - len(own)]
-            slots[slot, 0], slots[slot, 1], slots[slot, 2] = vertex, starts[vertex], stops[vertex]
-            for entry in range(starts[vertex], stops[vertex]):
+def _affected(pool: _Pool, own: Ints, edges: Ints, levels: Ints) -> tuple[Ints, int, int]:
+    """The coarser vertices whose rows change: first the ends of edges. Also their number, and the room needed."""
+    spans, columns, _ = pool
+    level, first = levels[own[0]], len(levels) - len(edges)
+    kinds, room = np.zeros(len(levels), np.int8), 0
+    for vertex in own:
+        room += 4 * (spans[vertex, 1] - spans[vertex, 0])
+        for entry in range(spans[vertex, 0], spans[vertex, 1]):
+            kinds[columns[entry]] |= levels[columns[entry]] < level
+        kinds[edges[vertex - first, 0]] = kinds[edges[vertex - first, 1]] = 3
+    ends = np.flatnonzero(kinds == 3)
+    changed = np.concatenate((ends, np.flatnonzero(kinds == 1)))
+    for vertex in changed:
+        room += 2 * (spans[vertex, 1] - spans[vertex, 0])
+    return changed, len(ends), room
+
+
+@kernel
+def _eliminate(pool: _Pool, used: int, own: Ints, changed: Ints, edges: Ints, levels: Ints) -> int:
+    """Append the `changed` rows of PᵀAP, where P gives each own vertex the mean of its edge's ends."""
+    spans, columns, entries = pool
+    level, first = levels[own[0]], len(levels) - len(edges)
+    place = np.zeros(len(levels), np.int64)
+    first_child, next_child = np.zeros(len(levels), np.int32), np.empty(2 * len(own) + 2, np.int32)
+    for link in range(2, len(next_child)):
+        end = edges[own[link // 2 - 1] - first, link % 2]
+        next_child[link], first_child[end] = first_child[end], link
+    for vertex in changed:
+        begin, source, weight, link = used, vertex, 1.0, first_child[vertex]
+        while True:
+            for entry in range(spans[source, 0], spans[source, 1]):
                 other = columns[entry]
-                if other == vertex:
-                    diagonal[slot] = entries[entry]
-            slot += 1
-        bounds[depth, 1], bounds[depth + 1, 0] = bounds[depth, 0] + len(own), slot
-        room = 0
-        for vertex in own:
-            room += 4 * (stops[vertex] - starts[vertex])
-            for entry in range(starts[vertex], stops[vertex]):
-                other = columns[entry]
-                if levels[other] < level and seen[other] != level:
-                    seen[other], changed[count], count = level, other, count + 1
-        for vertex in changed[:count]:
-            room += 2 * (stops[vertex] - starts[vertex])
-        columns, entries = _grown(columns, used + room), _grown(entries, used + room)
-        for vertex in changed[:count]:
-            begin, source, weight, link = used, vertex, 1.0, first_child[vertex]
-            while True:
-                for entry in range(starts[source], stops[source]):
-                    other = columns[entry]
-                    shares = 2 if levels[other] == level else 1
-                    for end in range(shares):
-                        column = edges[other - first, end] if shares == 2 else other
-                        if place[column] < begin:
-                            place[column], columns[used], entries[used], used = used, column, 0.0, used + 1
-                        entries[place[column]] += weight * entries[entry] / shares
-                if link < 0:
-                    break
-                source, weight, link = first + link // 2, 0.5, next_child[link]
-            starts[vertex], stops[vertex], first_child[vertex] = begin, used, -1
-    return (
-        bounds,
-        slots[:slot],
-        diagonal[:slot],
-        columns[:used],
-        entries[:used],
-        starts[:first],
-        stops[:first],
-    )
+                halved = levels[other] == level
+                for side in range(1 + halved):
+                    column = edges[other - first, side] if halved else other
+                    if place[column] < begin:
+                        place[column], columns[used], entries[used], used = used, column, 0.0, used + 1
+                    entries[place[column]] += entries[entry] * (0.5 * weight if halved else weight)
+            if link == 0:
+                break
+            source, weight, link = own[link // 2 - 1], 0.5, next_child[link]
+        spans[vertex, 0], spans[vertex, 1] = begin, used
+    return used
+
+
+@kernel
+def _gather(pool: _Pool, vertices: Ints, spans: Ints) -> tuple[Floats, Ints, Ints, Floats]:
+    """The rows in `spans`, one after the other: reciprocal diagonal, indptr, columns and entries."""
+    total = (spans[:, 1] - spans[:, 0]).sum()
+    indptr, reciprocals = np.zeros(len(vertices) + 1, np.uint32), np.empty(len(vertices))
+    columns, entries, used = np.empty(total, np.uint32), np.empty(total), 0
+    for row in range(len(vertices)):
+        for entry in range(spans[row, 0], spans[row, 1]):
+            columns[used], entries[used] = pool.columns[entry], pool.entries[entry]
+            if columns[used] == vertices[row]:
+                reciprocals[row] = 1 / entries[used]
+            used += 1
+        indptr[row + 1] = used
+    return reciprocals, indptr, columns, entries
+
+
+def _with_room(pool: _Pool, used: int, room: int) -> _Pool:
+    if used + room <= len(pool.entries):
+        return pool
+    larger = _Pool(pool.spans, np.empty(3 * (used + room), np.int32), np.empty(3 * (used + room)))
+    larger.columns[:used], larger.entries[:used] = pool.columns[:used], pool.entries[:used]
+    return larger
 
 
 def coarsen(matrix: csr_array, edges: Ints) -> tuple[Hierarchy, csr_array]:
     """The hierarchy below a symmetric matrix on S¹, and the matrix of the first mesh."""
-    first = matrix.shape[0] - len(edges)
+    first, used = matrix.shape[0] - len(edges), int(matrix.nnz)
     levels = _levels(edges, first)
-    by_level, cuts = np.argsort(levels, kind="stable"), np.r_[0, np.cumsum(np.bincount(levels))]
-    indices = matrix.indptr.astype(np.int32, copy=False), matrix.indices.astype(np.int32, copy=False)
-    bounds, slots, diagonal, columns, entries, starts, stops = _coarsen(
-        *indices, matrix.data, edges, levels, by_level, cuts
+    spans = np.column_stack([matrix.indptr[:-1], matrix.indptr[1:]]).astype(np.int64)
+    pool = _Pool(spans, matrix.indices.astype(np.int32, copy=False), matrix.data)
+    bounds, vertices, rows = [[0, 0]], [np.empty(0, np.int64)], [spans[:0]]
+    for own in np.split(np.argsort(levels, kind="stable"), np.cumsum(np.bincount(levels))[:-1])[:0:-1]:
+        changed, ends, room = _affected(pool, own, edges, levels)
+        vertices.append(np.concatenate([own, changed[:ends]]))
+        rows.append(spans.take(vertices[-1], axis=0))
+        bounds[-1][1] = bounds[-1][0] + len(own)
+        bounds.append([bounds[-1][1] + ends, 0])
+        pool = _with_room(pool, used, room)
+        used = _eliminate(pool, used, own, changed, edges, levels)
+    smoothed = np.concatenate(vertices)
+    halved = edges.take(np.maximum(smoothed - first, 0), axis=0).astype(np.uint32)
+    hierarchy = Hierarchy(
+        np.array(bounds), smoothed.astype(np.uint32), halved, *_gather(pool, smoothed, np.concatenate(rows))
     )
-    indptr = np.r_[0, np.cumsum(stops - starts)]
-    picked = np.arange(indptr[-1]) + np.repeat(starts - indptr[:-1], stops - starts)
+    _, indptr, columns, entries = _gather(pool, np.arange(first), spans[:first])
     # An entry at rounding level whose mirror image is exactly zero may still name an eliminated vertex.
     coarsest = csr_array(
-        (entries[picked], columns[picked], indptr.astype(np.int32)), shape=(first, len(levels))
-    )[:, :first]
-    return Hierarchy(bounds, slots, diagonal, columns, entries, edges, first), coarsest
+        (entries, columns.astype(np.int32), indptr.astype(np.int32)), shape=(first, len(levels))
+    )
+    return hierarchy, coarsest[:, :first]
 
 
 @kernel
 def descend(hierarchy: Hierarchy, residual: Floats, kept: Floats) -> None:
-    """Gauss–Seidel and restriction, in place. `kept` gets each slot's right-hand side and correction."""
-    bounds, slots, diagonal, columns, entries, edges, first = hierarchy
+    """Gauss–Seidel and restriction, in place. `kept` gets each row's right-hand side and correction."""
+    bounds, vertices, ends, reciprocals, indptr, columns, entries = hierarchy
     for depth in range(len(bounds) - 1):
-        for slot in range(bounds[depth, 0], bounds[depth + 1, 0]):
-            kept[slot, 0] = residual[slots[slot, 0]]
-        for slot in range(bounds[depth, 0], bounds[depth + 1, 0]):
-            kept[slot, 1] = step = residual[slots[slot, 0]] / diagonal[slot]
-            for entry in range(slots[slot, 1], slots[slot, 2]):
+        for row in range(bounds[depth, 0], bounds[depth + 1, 0]):
+            kept[0, row] = residual[vertices[row]]
+        for row in range(bounds[depth, 0], bounds[depth + 1, 0]):
+            kept[1, row] = step = residual[vertices[row]] * reciprocals[row]
+            for entry in range(indptr[row], indptr[row + 1]):
                 residual[columns[entry]] -= step * entries[entry]
-        for slot in range(bounds[depth, 0], bounds[depth, 1]):
-            vertex = slots[slot, 0]
-            residual[edges[vertex - first, 0]] += 0.5 * residual[vertex]
-            residual[edges[vertex - first, 1]] += 0.5 * residual[vertex]
+        for row in range(bounds[depth, 0], bounds[depth, 1]):
+            half = 0.5 * residual[vertices[row]]
+            residual[ends[row, 0]] += half
+            residual[ends[row, 1]] += half
 
 
 @kernel
 def ascend(hierarchy: Hierarchy, x: Floats, kept: Floats) -> None:
     """Prolongation and backward Gauss–Seidel, from the solution on the first mesh at the start of `x`."""
-    bounds, slots, diagonal, columns, entries, edges, first = hierarchy
+    bounds, vertices, ends, reciprocals, indptr, columns, entries = hierarchy
     for depth in range(len(bounds) - 2, -1, -1):
-        for slot in range(bounds[depth, 0], bounds[depth, 1]):
-            vertex = slots[slot, 0]
-            x[vertex] = 0.5 * (x[edges[vertex - first, 0]] + x[edges[vertex - first, 1]])
-        for slot in range(bounds[depth, 0], bounds[depth + 1, 0]):
-            x[slots[slot, 0]] += kept[slot, 1]
-        for slot in range(bounds[depth + 1, 0] - 1, bounds[depth, 0] - 1, -1):
-            defect = kept[slot, 0]
-            for entry in range(slots[slot, 1], slots[slot, 2]):
+        for row in range(bounds[depth, 0], bounds[depth, 1]):
+            x[vertices[row]] = 0.5 * (x[ends[row, 0]] + x[ends[row, 1]]) + kept[1, row]
+        for row in range(bounds[depth, 1], bounds[depth + 1, 0]):
+            x[vertices[row]] += kept[1, row]
+        for row in range(bounds[depth + 1, 0] - 1, bounds[depth, 0] - 1, -1):
+            defect = kept[0, row]
+            for entry in range(indptr[row], indptr[row + 1]):
                 defect -= entries[entry] * x[columns[entry]]
-            x[slots[slot, 0]] += defect / diagonal[slot]
+            x[vertices[row]] += defect * reciprocals[row]
 
 
 @kernel

@@ -69,13 +69,14 @@ class SparseSystem:
         if space.order > 1:
             matrix = (space.linear_embedding.T @ matrix @ space.linear_embedding).tocsr()
         hierarchy, coarsest = multigrid.coarsen(matrix, space.triangulation.edges)
-        small = hierarchy.first <= FACTORISED_FIRST_MESH[space.dim]
+        small = coarsest.shape[0] <= FACTORISED_FIRST_MESH[space.dim]
         return hierarchy, factorised(coarsest) if small else _algebraic_cycle(coarsest)
 
     def _linear_cycle(self, residual: Floats) -> Floats:
         hierarchy, solve_coarsest = self._levels
-        work, kept = residual.copy(), np.empty((len(hierarchy.slots), 2))
+        work, kept = residual.copy(), np.empty((2, len(hierarchy.vertices)))
         multigrid.descend(hierarchy, work, kept)
-        work[: hierarchy.first] = solve_coarsest(work[: hierarchy.first])
+        first = len(work) - len(self._space.triangulation.edges)
+        work[:first] = solve_coarsest(work[:first])
         multigrid.ascend(hierarchy, work, kept)
         return work

@@ -76,9 +76,10 @@ def _first_guess(state: State) -> State:
 
 def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float, share: float) -> Step:
     """Iterate until the algebraic error is small against the discretisation's, which is `expected` at first."""
+    algebraic = 0.6 * expected if state.u.any() else 1.0  # What a refinement uncovers.
     while True:
         tolerance = share * min(expected, 1.0)
-        state, accuracy, algebraic = newton.solve(state, tolerance)
+        state, accuracy, algebraic = newton.solve(state, tolerance, algebraic)
         residuals = state.residuals(state.response)
         interior = accuracy.interior_squares(residuals)
         expected = max(accuracy.estimate(interior).value, 0.1 * rtol, ROUNDING_ERROR)

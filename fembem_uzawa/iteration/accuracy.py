@@ -12,19 +12,21 @@ import numpy as np
 from ..arrays import Floats
 from ..fem.estimator import Residuals
 from ..fem.operator import Field
-from ..fem.tensors import dot, mean_eigenvalue
+from ..fem.tensors import dot, lowest_eigenvalue, mean_eigenvalue, symmetric_part
 from .state import State
 
 # Residual over error, by dimension and order: a little below the least that benchmarks/calibration.py finds.
-INTERIOR_RATIO = {(2, 1): 2.0, (2, 2): 3.0, (2, 3): 4.0, (2, 4): 5.0, (3, 1): 2.0}
-BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.0, (2, 3): 1.0, (2, 4): 1.0, (3, 1): 1.0}
+INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8}
+BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
+# On a mesh that resolves little, residuals understate the error: the estimate e becomes e (1 + CAUTION e).
+CAUTION = 1.5
 # A gradient this small against u / diameter is lost in the rounding of u, and has no relative error.
 GRADIENT_FLOOR = 1e-9
 
 
 class Estimate(NamedTuple):
     value: float
-    squares: Floats  # each element's share, for marking
+    squares: Floats  # each element's share of its square
 
 
 class Accuracy:
@@ -36,6 +38,10 @@ class Accuracy:
             state.tangent @ level.interior.weights if state.tangent.ndim == 4 else state.tangent[:, 0]
         )
         self.stiffness = np.maximum(mean_eigenvalue(state.tangent).mean(axis=1), 1e-30)
+        # The energy norm lets the gradient's error grow in the weak direction, up to the root of the ratio of
+        # stiffnesses. Its fourth root is what is seen; this is the square of that.
+        weakest = np.maximum(lowest_eigenvalue(symmetric_part(state.tangent)).mean(axis=1), 1e-30)
+        self._anisotropy = np.sqrt(self.stiffness / weakest) if state.tangent.ndim == 4 else 1.0
         squares = self._gradient_squares(state.field)
         rounding = (GRADIENT_FLOOR * np.abs(state.u).max() / level.data.diameter) ** 2 * level.space.sizes
         squares += rounding
@@ -88,22 +94,32 @@ class Accuracy:
         # Heights rather than |T|^(1/d), since a flat element has little volume behind its large sides.
         squares = (parts.heights * parts.sides / answering**2).sum(axis=0) / mesh.dim
         squares += self.level.space.sizes ** (2 / mesh.dim) * parts.volume / self.stiffness**2
+        squares *= self._anisotropy
         return squares / INTERIOR_RATIO[mesh.dim, self.level.order] ** 2
+
+    def _flatness(self) -> Floats:
+        """Width over height of the element behind each facet of Γ, where that is unusually large."""
+        boundary, dim = self.level.mesh.boundary, self.level.mesh.dim
+        heights = dim * self.level.space.sizes[boundary.facets.elements] / boundary.sizes
+        return np.maximum(boundary.sizes ** (1 / (dim - 1)) / heights / 2, 1.0)
 
     def estimate(self, interior_squares: Floats, mu_squared: Floats | None = None) -> Estimate:
         mesh, gradient, outside = self.level.mesh, interior_squares, np.zeros(1)
         if mu_squared is not None:
             owners, regions = mesh.boundary.facets.elements, mesh.boundary.regions
             squares = mu_squared / BOUNDARY_RATIO[mesh.dim, self.level.order] ** 2
-            # A stiff body passes on only a small part of an error in its trace.
-            gradient = gradient + np.bincount(owners, squares / (1 + self.stiffness[owners]) ** 2, len(mesh))
+            # A stiff body passes on only a small part of an error in its trace, and a thin one more.
+            passed = self._flatness() / (1 + self.stiffness[owners]) ** 2
+            gradient = gradient + np.bincount(owners, passed * squares, len(mesh))
             squares = _ratio(squares, self.outside[regions])
             outside = np.bincount(regions, squares)
         gradient, flux = _ratio(gradient, self.norms[0]), _ratio(gradient * self.stiffness**2, self.norms[1])
         shares = np.maximum(gradient, flux)
         if mu_squared is not None:
             np.maximum.at(shares, owners, squares)
-        return Estimate(float(np.sqrt(max(gradient.sum(), flux.sum(), outside.max()))), shares)
+        value = float(np.sqrt(max(gradient.sum(), flux.sum(), outside.max())))
+        value *= 1 + CAUTION * min(value, 1.0)
+        return Estimate(value, shares * (value**2 / (shares.sum() or 1.0)))
 
 
 def _ratio(error: Floats, norm: Floats) -> Floats:

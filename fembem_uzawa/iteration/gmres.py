@@ -12,37 +12,47 @@ MAX_STEPS = 300
 # The Krylov basis may take this many numbers.
 BASIS_SIZE = 4e7
 LEAST_STEPS = 20
+# The share of the final residual that the error of one product may cause.
+ERROR_SHARE = 0.4
+COARSEST_PRODUCT = 0.05
 
 
 class Cycle(NamedTuple):
     x: Floats
     companion: Floats  # the same combination of the operator's second results
     residual: Floats  # as the recurrence has it
-    amplification: float  # relative errors of the products reach the residual times this, against the rhs
+    drift: float  # how far the inexact products may have led the recurrence from the truth, against the rhs
     least_gain: float  # the least singular value seen: the error is up to the residual over it
 
 
 def gmres(
-    operator: Callable[[Floats], tuple[Floats, Floats]],
+    operator: Callable[[Floats, float], tuple[Floats, Floats, float]],
     metric: Callable[[Floats], Floats],
     rhs: Floats,
     reduction: float,
 ) -> Cycle:
-    """Minimise the residual of operator(x)[0] = rhs in the norm (v · metric(v))^½."""
+    """Minimise the residual of image(x) = rhs in the norm (v · metric(v))^½.
+
+    `operator(x, accuracy)` returns the image, a companion that is also linear in x, and the relative accuracy
+    it reached. A product may be the less accurate, the smaller the residual already is.
+    """
     limit = int(np.clip(BASIS_SIZE / len(rhs), LEAST_STEPS, MAX_STEPS))
-    basis, companions = np.empty((limit + 1, len(rhs))), []
+    basis, companions, errors, largest = np.empty((limit + 1, len(rhs))), [], [], 1.0
     hessenberg, normal = np.zeros((limit + 1, limit)), np.zeros(limit + 1)
     size = abs(inner(rhs, metric(rhs))) ** 0.5
     basis[0], normal[0] = rhs / size, 1.0
     for count in range(1, limit + 1):
-        image, companion = operator(basis[count - 1])
+        accuracy = ERROR_SHARE * reduction * np.linalg.norm(normal) / (largest * count)
+        image, companion, reached = operator(basis[count - 1], min(accuracy, COARSEST_PRODUCT))
         companions.append(companion)
+        errors.append(reached)
         column = hessenberg[: count + 1, count - 1]
         for _ in range(1 if count < 8 else 2):  # A long basis stays orthogonal only with a second pass.
             projections = np.einsum("kn,n->k", basis[:count], metric(image))
             image -= np.einsum("kn,k->n", basis[:count], projections)
             column[:-1] += projections
         column[-1] = abs(inner(image, metric(image))) ** 0.5
+        largest = max(largest, float(np.linalg.norm(column)) / 2)
         if column[-1] <= 1e-14 * np.abs(column).max():
             basis[count] = 0
             break
@@ -57,6 +67,6 @@ def gmres(
         np.einsum("kn,k->n", basis[:count], y),
         np.einsum("kn,k->n", np.array(companions), y),
         np.einsum("kn,k->n", basis[: count + 1], target - matrix @ y),
-        1 + float(np.linalg.norm(y * np.linalg.norm(matrix, axis=0))) / size,
+        float(np.linalg.norm(y * errors * np.linalg.norm(matrix, axis=0))) / size,
         float(gains[-1]),
     )

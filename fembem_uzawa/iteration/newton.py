@@ -21,8 +21,8 @@ from .state import State
 
 # The Johnson–Nédélec coupling is provably stable above ¼, and loses its conditioning on the way there.
 SYMMETRIC_BELOW = 0.5
-# The inner solves' relative error. Convection amplifies it by the Péclet number.
-INNER_REDUCTION, CONVECTIVE_REDUCTION = 1e-3, 1e-6
+# The first step's solves are this much more accurate than the whole cycle has to be, but need not beat 1e-5.
+FIRST_STEP_SHARE, FINEST_SOLVE = 0.25, 1e-5
 # A linearisation is trusted to reduce the error by this factor.
 FORCING = 0.02
 MAX_NEWTON_STEPS = 200
@@ -43,17 +43,24 @@ class Newton:
     def forget_mesh(self) -> None:
         self._linearisation = None
 
-    def solve(self, state: State, tolerance: float) -> tuple[State, Accuracy, float]:
-        """The state, its norms and its relative algebraic error: at most `tolerance`, unless rounding forbids."""
+    def solve(self, state: State, tolerance: float, error: float) -> tuple[State, Accuracy, float]:
+        """The state, its norms and its relative algebraic error: at most `tolerance`, unless rounding forbids.
+
+        `error` is a guess of the algebraic error that the state has now.
+        """
         level, linear = state.level, state.level.data.linear
         least, stalls, gain = np.inf, 0, 1.0
         for _ in range(MAX_NEWTON_STEPS):
             load = level.exterior.dirichlet_load(state.exterior_trace)
-            phi = level.solve_exterior(self.bem, load, state.phi, INNER_REDUCTION, 0.1 * tolerance)[0]
+            goal = tolerance / np.clip(error, tolerance, 1.0)
+            inner_reduction = max(FIRST_STEP_SHARE * (goal if linear else max(goal, FORCING)), FINEST_SOLVE)
+            phi = level.solve_exterior(
+                self.bem, load, state.phi, inner_reduction, FIRST_STEP_SHARE * tolerance
+            )[0]
             state = replace(state, phi=phi)
             linearisation = self._linearise(state)
             residual = state.residual(self._exterior_flux(state, state.phi, state.exterior_trace))
-            w, self._inexactness = linearisation.riesz(self.fem, residual, self._inner_reduction(state))
+            w, inexactness = linearisation.riesz(self.fem, residual, inner_reduction)
             self.update_norm = abs(inner(w, residual)) ** 0.5
             accuracy = Accuracy(state)
             norms = accuracy.update_norms(w)
@@ -66,13 +73,13 @@ class Newton:
 
             reduction = 0.7 * tolerance / min(error, 1.0)
             cycle = self._direction(
-                state, accuracy, w, max(reduction, self._inexactness / 10 if linear else FORCING)
+                state, accuracy, w, max(reduction, max(inexactness / 4, 1e-9) if linear else FORCING)
             )
             gain = min(max(cycle.least_gain, 1e-3), 1.0)
             state = self._advance(state, cycle, 1.0 if linear else self._damping(state, cycle, residual))
             if linear:  # The recurrence knows the new update, up to the errors of the inner solves.
                 accuracy = Accuracy(state)
-                drift = self._inexactness * cycle.amplification * accuracy.relative(norms)
+                drift = np.hypot(inexactness, cycle.drift) * accuracy.relative(norms)
                 error = (
                     float(np.hypot(accuracy.relative(accuracy.update_norms(cycle.residual)), drift)) / gain
                 )
@@ -92,10 +99,6 @@ class Newton:
             self.symmetric |= self._automatic and self._linearisation.weakest < SYMMETRIC_BELOW
         return self._linearisation
 
-    @staticmethod
-    def _inner_reduction(state: State) -> float:
-        return CONVECTIVE_REDUCTION if state.level.data.convection else INNER_REDUCTION
-
     def _exterior_flux(self, state: State, phi: Floats, trace: Floats) -> Floats:
         """The exterior's normal derivative, tested with the traces, as the coupling has it."""
         level = state.level
@@ -104,10 +107,10 @@ class Newton:
         )
 
     def _direction(self, state: State, accuracy: Accuracy, w: Floats, reduction: float) -> Cycle:
-        level, linearisation, inner_reduction = state.level, self._linearisation, self._inner_reduction(state)
+        level, linearisation = state.level, self._linearisation
         assert linearisation is not None
 
-        def uzawa_step(v: Floats) -> tuple[Floats, Floats]:
+        def uzawa_step(v: Floats, inner_reduction: float) -> tuple[Floats, Floats, float]:
             trace = level.trace(v)
             load = level.exterior.dirichlet_load(trace)
             phi, error = level.solve_exterior(self.bem, load, None, inner_reduction)  # [i]
@@ -115,10 +118,7 @@ class Newton:
             if linearisation.shift_load is not None:
                 image += level.net_flux(phi) * linearisation.shift_load
             update, inexactness = linearisation.riesz(self.fem, image, inner_reduction)  # [ii]
-            self._inexactness = max(
-                self._inexactness, inexactness, error / (abs(inner(phi, load)) ** 0.5 or 1.0)
-            )
-            return update, phi
+            return update, phi, max(inexactness, error / (abs(inner(phi, load)) ** 0.5 or 1.0))
 
         # In a stiff body the level of u is huge against its gradient, and must not drown that in the norm.
         stiffest = max(float(accuracy.stiffness.max()), 1.0)

@@ -10,7 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..compiled import inlined, kernel
 
 
 def label_longest_edges(points: Floats, t: Ints) -> tuple[Ints, Ints]:
@@ -32,12 +32,13 @@ def label_longest_edges(points: Floats, t: Ints) -> tuple[Ints, Ints]:
     return np.take_along_axis(t.T, order, axis=1).astype(np.int32, order="C"), marks
 
 
-@kernel
-def _doubled(array: Ints) -> Ints:
-    return np.concatenate((array, np.empty_like(array)))
+def _with_room(array: Ints, rows: int) -> Ints:
+    larger = np.empty((rows, array.shape[1]), array.dtype)
+    larger[: len(array)] = array
+    return larger
 
 
-@kernel
+@inlined
 def _midpoint(a: int, b: int, first: Ints, edges: Ints) -> int:
     """The vertex that halves the edge ab, or −1. Rows of `edges` are (low end, high end, next at high end)."""
     low, vertex = min(a, b), first[max(a, b), 0]
@@ -46,7 +47,7 @@ def _midpoint(a: int, b: int, first: Ints, edges: Ints) -> int:
     return vertex
 
 
-@kernel
+@inlined
 def _split(cells: Ints, marks: Ints, cell: int, sibling: int, midpoint: int) -> None:
     """Replace `cell` by its child at the first end of the refinement edge, and put the other in `sibling`."""
     a, b, c = cells[cell, 0], cells[cell, 1], cells[cell, 2]
@@ -68,7 +69,7 @@ def _split(cells: Ints, marks: Ints, cell: int, sibling: int, midpoint: int) -> 
         marks[child, 2] = 1 if planar and not flagged else 0
 
 
-@kernel
+@inlined
 def _has_halved_edge(cells: Ints, cell: int, first: Ints, edges: Ints, since: int) -> bool:
     """Only edges whose two ends were touched in sweep `since` or later need a look."""
     for i in range(1, cells.shape[1]):
@@ -81,58 +82,55 @@ def _has_halved_edge(cells: Ints, cell: int, first: Ints, edges: Ints, since: in
 
 
 @kernel
+def _sweep(
+    cells: Ints, marks: Ints, state: Ints, first: Ints, edges: Ints, count: int, vertices: int, sweep: int
+) -> tuple[int, int]:
+    """Bisect what is wanted or has a halved edge, while there is room. Returns the new counts."""
+    cell = 0
+    while cell < count < len(cells) and vertices < len(edges):
+        if state[cell, 1] == 0 and not _has_halved_edge(cells, cell, first, edges, state[cell, 2]):
+            state[cell, 2] = sweep
+            cell += 1
+            continue
+        a, b = cells[cell, 0], cells[cell, 1]
+        midpoint = _midpoint(a, b, first, edges)
+        if midpoint < 0:
+            midpoint, high = vertices, max(a, b)
+            edges[midpoint, 0], edges[midpoint, 1], edges[midpoint, 2] = min(a, b), high, first[high, 0]
+            first[midpoint, 0], first[midpoint, 1] = -1, -1
+            first[high, 0], first[a, 1], first[b, 1] = midpoint, sweep, sweep
+            vertices += 1
+        _split(cells, marks, cell, count, midpoint)
+        state[cell, 1], state[cell, 2] = max(state[cell, 1] - 1, 0), 0
+        state[count, 0], state[count, 1], state[count, 2] = state[cell, 0], state[cell, 1], 0
+        count += 1
+    return count, vertices
+
+
 def bisect(cells: Ints, marks: Ints, vertex_count: int, wanted: Ints) -> tuple[Ints, Ints, Ints, Ints]:
     """Bisect cell i `wanted[i]` times, and then whatever conformity needs.
 
     Returns cells, marks, each cell's parent (ascending) and the two ends of each new vertex's edge.
     """
-    count = len(cells)
+    count, vertices, before, sweep = len(cells), vertex_count, 0, 0
     state = np.zeros((count, 3), np.int32)  # parent, bisections to go, sweep since which edges are unchecked
     state[:, 0], state[:, 1] = np.arange(count), wanted
-    cells, marks, state = _doubled(cells), _doubled(marks), _doubled(state)
-    first = np.full((2 * vertex_count, 2), -1, np.int32)  # newest halved edge, sweep last touched
-    edges = np.empty((2 * vertex_count, 3), np.int32)
-    vertices, sweep, before = vertex_count, 0, -1
+    first = np.full((vertices, 2), -1, np.int32)  # newest halved edge, sweep last touched
+    edges = np.empty((vertices, 3), np.int32)
     while count > before:
-        before, cell = count, 0
-        while cell < count:
-            if state[cell, 1] == 0 and not _has_halved_edge(cells, cell, first, edges, state[cell, 2]):
-                state[cell, 2] = sweep
-                cell += 1
-                continue
-            if count == len(cells):
-                cells, marks, state = _doubled(cells), _doubled(marks), _doubled(state)
-            a, b = cells[cell, 0], cells[cell, 1]
-            midpoint = _midpoint(a, b, first, edges)
-            if midpoint < 0:
-                if vertices == len(edges):
-                    first, edges = _doubled(first), _doubled(edges)
-                midpoint, high = vertices, max(a, b)
-                edges[midpoint, 0], edges[midpoint, 1], edges[midpoint, 2] = min(a, b), high, first[high, 0]
-                first[midpoint, 0], first[midpoint, 1] = -1, -1
-                first[high, 0], first[a, 1], first[b, 1] = midpoint, sweep, sweep
-                vertices += 1
-            _split(cells, marks, cell, count, midpoint)
-            state[cell, 1], state[cell, 2] = max(state[cell, 1] - 1, 0), 0
-            state[count, 0], state[count, 1], state[count, 2] = state[cell, 0], state[cell, 1], 0
-            count += 1
+        if count == len(cells):
+            cells, marks, state = (_with_room(array, 3 * count) for array in (cells, marks, state))
+        if vertices == len(edges):
+            first, edges = (_with_room(array, 3 * vertices) for array in (first, edges))
+        before, (count, vertices) = count, _sweep(cells, marks, state, first, edges, count, vertices, sweep)
         sweep += 1
-    order = _counting_order(state[:count, 0])
-    return cells[order], marks[order], state[:, 0][order], edges[vertex_count:vertices, :2].copy()
-
-
-@kernel
-def _counting_order(keys: Ints) -> Ints:
-    """argsort, for keys below their number."""
-    place = np.zeros(len(keys) + 1, np.int64)
-    for key in keys:
-        place[key + 1] += 1
-    place = np.cumsum(place)
-    order = np.empty(len(keys), np.int64)
-    for index, key in enumerate(keys):
-        order[place[key]] = index
-        place[key] += 1
-    return order
+    order = np.argsort(state[:count, 0], kind="stable")
+    return (
+        cells.take(order, axis=0),
+        marks.take(order, axis=0),
+        state[order, 0],
+        edges[vertex_count:vertices, :2].copy(),
+    )
 
 
 @kernel
