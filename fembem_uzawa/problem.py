@@ -142,6 +142,14 @@ class Data:
         """The unit of length in which the diameter is below 1, as the paper assumes, but not by much."""
         return 1.0 if 0.5 <= self.diameter <= 0.9 else float(np.sqrt(2) * self.diameter)
 
+    def flux(self, roots: Ints, x: Floats, grad: Floats) -> Floats:
+        """A at points (d, n) that lie in the elements `roots` of the first mesh."""
+        owners, flux = self.law_of_root[roots], np.empty_like(grad)
+        for owner in np.unique(owners):
+            own = owners == owner
+            flux[:, own] = self.laws[owner](x[:, own], grad[:, own])
+        return flux
+
     def applied_potential(self, x: Floats) -> Floats:
         return self.applied(x) if self.applied else np.zeros(x.shape[1:])
 

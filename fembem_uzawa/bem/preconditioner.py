@@ -13,20 +13,11 @@ from scipy.sparse import coo_array, csr_array, hstack
 
 from ..arrays import Floats, Ints
 from ..mesh.boundary import Ancestor
+from ..mesh.topology import neighbouring_facets
 
 # ⟨Vψ, ψ⟩ of such a function ψ: on equal collinear segments, and on unit triangles that make up a square.
 CURVE_ENERGY = np.log(4) / (2 * np.pi)
 SURFACE_ENERGY = 0.2
-
-
-def _neighbours(vertices: Ints) -> tuple[Ints, Ints]:
-    """Pairs of facets with a common vertex (on curves) or edge (on surfaces)."""
-    count, dim = vertices.shape
-    ridges = np.sort([np.delete(vertices, k, axis=1) for k in range(dim)], axis=2).reshape(-1, dim - 1)
-    keys = ridges[:, 0].astype(np.int64) * (int(vertices.max()) + 1) + ridges[:, -1]
-    order = np.argsort(keys)
-    shared = keys[order[1:]] == keys[order[:-1]]
-    return order[:-1][shared] % count, order[1:][shared] % count
 
 
 @dataclass(frozen=True)
@@ -48,7 +39,7 @@ class Splitting:
         for vertices, sizes, parents in lineage[known.depth :]:
             dim = vertices.shape[1]
             new = np.bincount(parents)[parents] > 1
-            pairs = np.array(_neighbours(vertices))
+            pairs = np.array(neighbouring_facets(vertices))
             pairs = pairs[:, new[pairs].any(axis=0)]
             scaled = sizes[pairs] / length ** (dim - 1)
             energy = CURVE_ENERGY if dim == 2 else SURFACE_ENERGY * (scaled**-0.5).mean(axis=0)

@@ -27,9 +27,4 @@ class InteriorField:
         return value[:, 0] + self._shift, gradient[:, :, 0]
 
     def flux(self, elements: Ints, x: Floats, gradient: Floats) -> Floats:
-        owners = self._data.law_of_root[self._space.triangulation.roots[elements]]
-        flux = np.empty_like(gradient)
-        for owner in np.unique(owners):
-            own = owners == owner
-            flux[:, own] = self._data.laws[owner](x[:, own], gradient[:, own])
-        return flux
+        return self._data.flux(self._space.triangulation.roots[elements], x, gradient)

@@ -18,8 +18,8 @@ COUPLINGS = ("auto", "johnson-nedelec", "symmetric")
 # Dörfler's parameter: optimal rates, with all meshes together little more than twice the last.
 THETA = 0.5
 # The algebraic error aimed at, against the estimate. Means and moments, which converge twice as fast as the
-# estimate, feel it in full, so the last mesh gets less.
-ALGEBRAIC_SHARE, LAST_ALGEBRAIC_SHARE = 0.02, 0.003
+# estimate, feel it in full.
+ALGEBRAIC_SHARE = 0.01
 # What a refinement with THETA does to the estimate.
 CONTRACTION = 0.75
 
@@ -45,10 +45,7 @@ class Accelerated:
         state = _first_guess(state)
         expected = len(state.level.mesh) ** (-1 / state.level.data.dim)
         while True:
-            last = limit or expected <= 1.1 * rtol or len(state.level.mesh) >= budget.max_elements
-            step = _solve_and_estimate(
-                newton, state, expected, rtol, LAST_ALGEBRAIC_SHARE if last else ALGEBRAIC_SHARE
-            )
+            step = _solve_and_estimate(newton, state, expected, rtol)
             yield step
             if limit:
                 raise limit
@@ -74,16 +71,16 @@ def _first_guess(state: State) -> State:
     return replace(state, u=level.space.from_nodes(level.data.applied_potential(nodes)) - level.jumps.offset)
 
 
-def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float, share: float) -> Step:
+def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float) -> Step:
     """Iterate until the algebraic error is small against the discretisation's, which is `expected` at first."""
     algebraic = 0.6 * expected if state.u.any() else 1.0  # What a refinement uncovers.
     while True:
-        tolerance = share * min(expected, 1.0)
+        tolerance = ALGEBRAIC_SHARE * min(expected, 1.0)
         state, accuracy, algebraic = newton.solve(state, tolerance, algebraic)
         residuals = state.residuals(state.response)
         interior = accuracy.interior_squares(residuals)
         expected = max(accuracy.estimate(interior).value, 0.1 * rtol, ROUNDING_ERROR)
-        if algebraic <= 3 * share * expected or algebraic > tolerance:
+        if algebraic <= 3 * ALGEBRAIC_SHARE * expected or algebraic > tolerance:
             break
     mu_squared = state.mu_squared()
     estimate = accuracy.estimate(interior, mu_squared)

@@ -13,13 +13,14 @@ from ..arrays import Floats
 from ..fem.estimator import Residuals
 from ..fem.operator import Field
 from ..fem.tensors import dot, lowest_eigenvalue, mean_eigenvalue, symmetric_part
+from .saturation import hidden_squares
 from .state import State
 
 # Residual over error, by dimension and order: a little below the least that benchmarks/calibration.py finds.
 INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8}
 BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
 # On a mesh that resolves little, residuals understate the error: the estimate e becomes e (1 + CAUTION e).
-CAUTION = 1.5
+CAUTION, MOST_CAUTION = 1.5, 1.4
 # A gradient this small against u / diameter is lost in the rounding of u, and has no relative error.
 GRADIENT_FLOOR = 1e-9
 
@@ -33,7 +34,8 @@ class Accuracy:
     """The norms of a state, and errors relative to them."""
 
     def __init__(self, state: State) -> None:
-        self.level = level = state.level
+        self._state, self.level = state, state.level
+        level = state.level
         self.tangent = (
             state.tangent @ level.interior.weights if state.tangent.ndim == 4 else state.tangent[:, 0]
         )
@@ -113,12 +115,16 @@ class Accuracy:
             gradient = gradient + np.bincount(owners, passed * squares, len(mesh))
             squares = _ratio(squares, self.outside[regions])
             outside = np.bincount(regions, squares)
-        gradient, flux = _ratio(gradient, self.norms[0]), _ratio(gradient * self.stiffness**2, self.norms[1])
+        flux = _ratio(gradient * self.stiffness**2, self.norms[1])
+        if mu_squared is not None and not all(law.linear for law in self.level.data.laws):
+            gradient = gradient + hidden_squares(self._state)
+        gradient = _ratio(gradient, self.norms[0])
         shares = np.maximum(gradient, flux)
         if mu_squared is not None:
             np.maximum.at(shares, owners, squares)
         value = float(np.sqrt(max(gradient.sum(), flux.sum(), outside.max())))
-        value *= 1 + CAUTION * min(value, 1.0)
+        value *= min(1 + CAUTION * value, MOST_CAUTION)
+        value /= float(np.hypot(1, value))  # The norm of u_h lacks the error's part of the norm of u.
         return Estimate(value, shares * (value**2 / (shares.sum() or 1.0)))
 
 

@@ -25,6 +25,8 @@ SYMMETRIC_BELOW = 0.5
 FIRST_STEP_SHARE, FINEST_SOLVE = 0.25, 1e-5
 # A linearisation is trusted to reduce the error by this factor.
 FORCING = 0.02
+# The error is up to the update over the operator's least gain. The tolerance allows for this one.
+ORDINARY_GAIN = 0.4
 MAX_NEWTON_STEPS = 200
 # An error below this that no longer falls is rounding. It still counts towards the estimate.
 ROUNDING_PLATEAU = 1e-5
@@ -75,7 +77,7 @@ class Newton:
             cycle = self._direction(
                 state, accuracy, w, max(reduction, max(inexactness / 4, 1e-9) if linear else FORCING)
             )
-            gain = min(max(cycle.least_gain, 1e-3), 1.0)
+            gain = float(np.clip(cycle.least_gain / ORDINARY_GAIN, 1e-3, 1.0))
             state = self._advance(state, cycle, 1.0 if linear else self._damping(state, cycle, residual))
             if linear:  # The recurrence knows the new update, up to the errors of the inner solves.
                 accuracy = Accuracy(state)

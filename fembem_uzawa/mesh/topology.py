@@ -45,3 +45,13 @@ def connected_parts(simplices: Ints) -> Ints:
     first = np.repeat(simplices[:, 0], simplices.shape[1])
     graph = coo_array((np.ones(simplices.size, bool), (first, simplices.ravel())), shape=(size, size))
     return np.unique(connected_components(graph, directed=False)[1][simplices[:, 0]], return_inverse=True)[1]
+
+
+def neighbouring_facets(vertices: Ints) -> tuple[Ints, Ints]:
+    """Pairs of facets with a common vertex (on curves) or edge (on surfaces)."""
+    count, dim = vertices.shape
+    ridges = np.sort([np.delete(vertices, k, axis=1) for k in range(dim)], axis=2).reshape(-1, dim - 1)
+    keys = ridges[:, 0].astype(np.int64) * (int(vertices.max()) + 1) + ridges[:, -1]
+    order = np.argsort(keys)
+    shared = keys[order[1:]] == keys[order[:-1]]
+    return order[:-1][shared] % count, order[1:][shared] % count

@@ -1,0 +1,65 @@
+"""Saturation that the mesh does not show yet.
+
+Where the surface of iron turns by the angle δ, the flux grows like r^(−β) with β = δ / (π + δ). However weak
+the field, the iron saturates in a tip that may be far smaller than the elements, and the gradient there can
+outweigh that of the whole body. No residual sees this.
+"""
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..errors import InputError
+from ..mesh.boundary import Sides, oriented_corners, scaled_normals
+from ..mesh.topology import neighbouring_facets
+from .state import Level, State
+
+# A surface that turns by less is as good as flat.
+LEAST_TURN = 0.05
+GRADIENT_FACTORS = 3.0 ** np.arange(1, 16)
+# A tip's true norm is about 0.5 times that of the power law cut off at saturation, on squares of steel.
+TIP_SHARE = 0.75
+
+
+def _corners(level: Level) -> tuple[Ints, Floats]:
+    """The elements of nonlinear material at a corner or an edge of that material, and β there."""
+    mesh, data = level.mesh, level.data
+    laws = data.law_of_root[mesh.roots]
+    ends = (laws[mesh.twins % len(mesh)] != laws) if len(data.laws) > 1 else np.zeros(mesh.t.shape, bool)
+    ends[mesh.boundary.facets.sides, mesh.boundary.facets.elements] = True
+    found = [(np.empty(0, np.int64), np.empty(0))]
+    for index in (index for index, law in enumerate(data.laws) if not law.linear and (laws == index).any()):
+        sides, elements = np.nonzero(ends & (laws == index))
+        vertices = mesh.t[oriented_corners(mesh.points, mesh.t, Sides(elements, sides)), elements[:, None]]
+        normals = scaled_normals(mesh.points[:, vertices])
+        normals /= np.linalg.norm(normals, axis=0)
+        pairs = np.array(neighbouring_facets(vertices))
+        turns = np.arccos(np.clip(normals[:, pairs].prod(axis=1).sum(axis=0), -1, 1))
+        pairs, turns = pairs[:, turns > LEAST_TURN], turns[turns > LEAST_TURN]
+        found.append((elements[pairs].ravel(), np.tile(turns / (np.pi + turns), 2)))
+    return np.concatenate([part[0] for part in found]), np.concatenate([part[1] for part in found])
+
+
+def hidden_squares(state: State) -> Floats:
+    """For each element, the ‖∇u‖² that a saturated tip in it could add.
+
+    Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within k^(−1/β)
+    of its size. So the tip adds about the largest ((m − k) |∇u| k^(−1/β))² |T|, which is 0 for a linear law.
+    """
+    level, result = state.level, np.zeros(len(state.level.mesh))
+    elements, exponents = _corners(level)
+    gradients = state.field.grad[:, elements] @ level.interior.weights
+    x, roots = level.interior.x[:, elements, 0], level.mesh.roots[elements]
+    offset = level.data.flux(roots, x, 0 * gradients)
+    own = np.maximum(np.linalg.norm(level.data.flux(roots, x, gradients) - offset, axis=0), 1e-300)
+    strengths, tips = np.linalg.norm(gradients, axis=0), np.zeros(len(elements))
+    for factor in GRADIENT_FACTORS:
+        try:
+            flux = np.linalg.norm(level.data.flux(roots, x, factor * gradients) - offset, axis=0)
+        except InputError:  # The user's law does not reach that far.
+            break
+        growth = np.maximum(flux / own, 1)
+        # A tip that is hardly stiffer than air draws in no more flux.
+        excess = np.minimum((factor - growth) * strengths, flux / 2)
+        tips = np.maximum(tips, excess * growth ** (-1 / exponents))
+    np.maximum.at(result, elements, (TIP_SHARE * tips) ** 2 * level.space.sizes[elements])
+    return result
