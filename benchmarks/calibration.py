@@ -9,13 +9,9 @@ from dataclasses import replace
 
 import numpy as np
 import skfem
+from common import box
 
 import fembem_uzawa as fb
-
-
-def box(*sides, cells=2):
-    kind = skfem.MeshTri if len(sides) == 2 else skfem.MeshTet
-    return kind.init_tensor(*[np.linspace(-side / 2, side / 2, cells + 1) for side in sides])
 
 
 def saturating(x, grad):

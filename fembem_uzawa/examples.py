@@ -136,9 +136,9 @@ def zshape() -> Problem:
 
 
 def fichera(material: float = 1.0) -> Problem:
-    """(−¼, ¼)³ without the positive octant: u = r^(1/5) and u_ext = 0.05 / |x + (⅛, ⅛, ⅛)|."""
-    material, u = finite_number(material, "material"), _Radial(1 / 5)
-    ticks = np.linspace(-0.25, 0.25, 3)
+    """(−½, ½)³ without the positive octant: u = r^(1/10) and u_ext = 0.1 / |x + (¼, ¼, ¼)|."""
+    material, u = finite_number(material, "material"), _Radial(1 / 10)
+    ticks = np.linspace(-0.5, 0.5, 5)
     cube = skfem.MeshTet.init_tensor(ticks, ticks, ticks)
     mesh = cube.remove_elements(np.flatnonzero((cube.p[:, cube.t].mean(axis=1) > 0).all(axis=0)))
-    return _problem(mesh, material, partial(u.source, material), u, _PointSource((-1 / 8,) * 3, 1 / 20))
+    return _problem(mesh, material, partial(u.source, material), u, _PointSource((-1 / 4,) * 3, 1 / 10))

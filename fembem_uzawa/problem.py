@@ -19,6 +19,8 @@ from .user_data import UserFunction, finite_number
 
 # Fourth-order differences with this step, against the distance over which p varies, keep 11 digits.
 APPLIED_STEP = 1e-4
+# Diameters (least, best, most) at which the paper's step sizes work. In 2D, V also needs one below 1.
+DIAMETERS = {2: (0.5, 0.5**0.5, 0.9), 3: (1.1, 1.5, 1.8)}
 
 
 @dataclass(frozen=True)
@@ -139,8 +141,9 @@ class Data:
 
     @property
     def length(self) -> float:
-        """The unit of length in which the diameter is below 1, as the paper assumes, but not by much."""
-        return 1.0 if 0.5 <= self.diameter <= 0.9 else float(np.sqrt(2) * self.diameter)
+        """The unit of length for the H¹ product and the kernels: the user's own, if the body's size allows."""
+        low, best, high = DIAMETERS[self.dim]
+        return 1.0 if low <= self.diameter <= high else self.diameter / best
 
     def flux(self, roots: Ints, x: Floats, grad: Floats) -> Floats:
         """A at points (d, n) that lie in the elements `roots` of the first mesh."""

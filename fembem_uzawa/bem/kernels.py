@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 
 
 class Panels(NamedTuple):
-    """Closed curves or surfaces of diameter below 1, with the nodes of the continuous trace space.
+    """Closed curves or surfaces of diameter near 1 (curves: below 1), with the nodes of the continuous trace space.
 
     The first d nodes of a panel are its vertices, counter-clockwise seen from outside the body (in 2D: with
     the body on the left). Any further ones are equally spaced from the first vertex to the second.
@@ -26,7 +26,9 @@ class Panels(NamedTuple):
 class Kernels(Protocol):
     dtype: type
 
-    def assemble(self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools) -> None:
+    def assemble(
+        self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
+    ) -> None:
         """Write the Galerkin entries of V and K that involve a new panel or node, and leave the others.
 
         `single` is (densities, densities) and exactly symmetric, `double` is (densities, nodes); both have

@@ -83,9 +83,12 @@ class BoundarySpaces:
         parents = self.boundary.lineage[-1].parents
         if self.order == 1:
             return density[parents]
-        halved = np.bincount(parents)[parents] > 1
-        starts = self.boundary.vertices[:, 0] == coarse.boundary.vertices[parents, 0]
-        t = np.where(halved[:, None], self.rule[1] - starts[:, None], 2 * self.rule[1] - 1)
+        # A parent's children tile it, and their lengths are its own over powers of two.
+        start = coarse.boundary.corners[:, parents, 0]
+        unit = coarse.boundary.sizes[parents]
+        shares = 2 ** np.log2(self.boundary.sizes / unit).round()
+        offsets = (np.linalg.norm(self.boundary.corners[:, :, 0] - start, axis=0) / unit / shares).round()
+        t = 2 * shares[:, None] * (offsets[:, None] + self.rule[1]) - 1
         coefficients = density.reshape(-1, self.order)[parents].T[:, :, None]
         return self.project_density(np.polynomial.legendre.legval(t, coefficients, tensor=False))
 

@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import InputError
 from ..fem.estimator import eta_squared
 from .budget import Budget
-from .marking import doerfler
+from .marking import bisections_for, doerfler
 from .newton import Newton
 from .state import State
 from .step import ROUNDING_ERROR, Step, solver_counts
@@ -52,9 +52,9 @@ class Accelerated:
             # Close to the goal, mark no more than is needed to reach it.
             missing = 1 - (0.95 * rtol / step.estimate.value) ** 2
             theta = float(np.clip(THETA * missing / (1 - CONTRACTION**2), 0.15, THETA))
-            refinement, limit = budget.refine_what_fits(
-                step.state.level.mesh, doerfler(step.estimate.squares, theta)
-            )
+            marked, mesh = doerfler(step.estimate.squares, theta), step.state.level.mesh
+            bisections = bisections_for(step.estimate.squares[marked], mesh.dim, budget.order)
+            refinement, limit = budget.refine_what_fits(mesh, marked, bisections)
             expected = max(CONTRACTION * step.estimate.value, 0.9 * rtol)
             state = replace(step.state)  # Without the cached fields, whose memory the next mesh needs.
             del step

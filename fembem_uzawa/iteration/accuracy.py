@@ -19,6 +19,8 @@ from .state import State
 # Residual over error, by dimension and order: a little below the least that benchmarks/calibration.py finds.
 INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8}
 BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
+# With linear elements the volume residual is the whole source, whose effect the jumps have already shown.
+LINEAR_VOLUME_WEIGHT = 0.2
 # On a mesh that resolves little, residuals understate the error: the estimate e becomes e (1 + CAUTION e).
 CAUTION, MOST_CAUTION = 1.5, 1.4
 # A gradient this small against u / diameter is lost in the rounding of u, and has no relative error.
@@ -95,7 +97,8 @@ class Accuracy:
         answering[sides, elements] = np.maximum(own[sides, elements], 1.0)
         # Heights rather than |T|^(1/d), since a flat element has little volume behind its large sides.
         squares = (parts.heights * parts.sides / answering**2).sum(axis=0) / mesh.dim
-        squares += self.level.space.sizes ** (2 / mesh.dim) * parts.volume / self.stiffness**2
+        volume = parts.volume * (LINEAR_VOLUME_WEIGHT if self.level.order == 1 else 1.0)
+        squares += self.level.space.sizes ** (2 / mesh.dim) * volume / self.stiffness**2
         squares *= self._anisotropy
         return squares / INTERIOR_RATIO[mesh.dim, self.level.order] ** 2
 

@@ -51,13 +51,13 @@ class Budget:
                 f"mesh is too large: {shortage}. Start from a coarser mesh; it is refined where needed."
             )
 
-    def refine(self, mesh: Triangulation, marked: Ints) -> Refinement:
-        marked = marked[mesh.can_halve(marked)]
-        if len(marked) == 0:
+    def refine(self, mesh: Triangulation, marked: Ints, bisections: Ints | int) -> Refinement:
+        able = mesh.can_halve(marked)
+        if not able.any():
             raise Exhausted(
                 "the elements to be refined are as small as floating point allows; move the body to the origin"
             )
-        refinement = mesh.refined(marked)
+        refinement = mesh.refined(marked[able], np.broadcast_to(bisections, len(marked))[able])
         if len(refinement) > self.max_elements:
             raise Exhausted(
                 f"max_elements={self.max_elements:,} allows no finer mesh; raise it, or the order in 2D"
@@ -66,17 +66,19 @@ class Budget:
             raise Exhausted(f"the next mesh does not fit: {shortage}")
         return refinement
 
-    def refine_what_fits(self, mesh: Triangulation, marked: Ints) -> tuple[Refinement, Exhausted | None]:
+    def refine_what_fits(
+        self, mesh: Triangulation, marked: Ints, bisections: Ints
+    ) -> tuple[Refinement, Exhausted | None]:
         """As `refine`, with only the first of `marked` if all are too many. Then it also returns the cause."""
         try:
-            return self.refine(mesh, marked), None
+            return self.refine(mesh, marked, bisections), None
         except Exhausted as limit:
             cause = Exhausted(str(limit))  # Without the traceback, which holds the refused mesh.
         best, low, high = None, 0, len(marked)
         while high - low > max(1, len(marked) // 16) and LEAST_GROWTH * len(mesh) <= self.max_elements:
             middle = (low + high) // 2
             try:
-                best, low = self.refine(mesh, marked[:middle]), middle
+                best, low = self.refine(mesh, marked[:middle], bisections[:middle]), middle
             except Exhausted:
                 high = middle
         if best is None or len(best) < LEAST_GROWTH * len(mesh):

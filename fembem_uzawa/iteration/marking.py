@@ -12,3 +12,13 @@ def doerfler(squares: Floats, theta: float) -> Ints:
     candidates = np.flatnonzero(squares > (1 - theta) * total / len(squares))
     order = candidates[np.argsort(-squares[candidates])]
     return order[: np.searchsorted(np.cumsum(squares[order]), theta * total) + 1]
+
+
+def bisections_for(squares: Floats, dim: int, order: int) -> Ints:
+    """How often to bisect marked elements: twice, and more where that leaves them far above the rest.
+
+    At a singularity this saves many meshes that differ only there.
+    """
+    # On a smooth solution one bisection divides a squared indicator by 2^(1 + 2p/d).
+    extra = np.log2(squares / squares.min()) / (1 + 2 * order / dim)
+    return np.minimum(2 + extra, 2 * dim).astype(int)

@@ -7,28 +7,20 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Ints
-from ..errors import ConvergenceError, InputError
+from ..errors import InputError
 from ..fem.tensors import lowest_eigenvalue, symmetric_part
 from ..mesh.triangulation import Refinement, Triangulation
 from ..user_data import finite_number
 from .accuracy import Accuracy, Estimate
 from .adaptive import ExteriorProblem, Outcome, RieszProblem, adapt
 from .budget import Budget, Exhausted
+from .contraction import Watch, tolerance_unit
 from .pcg import Solver
 from .state import State
 from .step import Step, solver_counts
 
-# A contraction never lets ‖w‖ grow; this factor leaves room for what refinement uncovers.
-DIVERGED = 3.0
-# Steps on the first mesh alone, which show a divergence before it costs any refinement.
-TRIAL_STEPS = 20
-# So many steps without a new least ν mean a cycle.
-STAGNATION_STEPS = 150
-MAX_STEPS = 10_000
 # On a mesh that may not grow, the iteration ends when its own error is this share of the whole.
 SETTLED = 0.003
-# The paper's τ₁ = γ suits data for which the first ν lies in this range, as its own do.
-PAPER_SIZES = (2.0, 50.0)
 
 
 @dataclass(frozen=True)
@@ -64,9 +56,9 @@ class Uzawa:
     def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
         bem, fem = Solver(self.inner), Solver(self.inner)
         exterior, riesz, refine = ExteriorProblem(bem), RieszProblem(fem), _Refiner(budget, state.level.mesh)
-        size = self._try_on_first_mesh(state)
-        gamma, previous, watch = self.gamma, 0.0, _Watch(self.alpha)
-        tolerance = self.eps1 or size * (1.0 if self.adapt_gamma else gamma)
+        unit = tolerance_unit(state, self.alpha, self.adapt_gamma)
+        gamma, previous, watch = self.gamma, 0.0, Watch(self.alpha)
+        tolerance = self.eps1 or unit * (1.0 if self.adapt_gamma else gamma)
         while True:
             state, first = adapt(exterior, state, tolerance, self.theta, refine)  # [i]
             state, second = adapt(riesz, state, tolerance, self.theta, refine)  # [ii]
@@ -84,26 +76,6 @@ class Uzawa:
             if refine.limit and iteration_error <= SETTLED * estimate.value:
                 raise refine.limit
             tolerance, previous = gamma * tolerance, riesz.norm  # [v]
-
-    def _try_on_first_mesh(self, state: State) -> float:
-        """Refuse an α that diverges even there. Returns the size of the data against the paper's."""
-        exterior, riesz, watch = (
-            ExteriorProblem(Solver("auto")),
-            RieszProblem(Solver("auto")),
-            _Watch(self.alpha),
-        )
-        first_nu = None
-        for _ in range(TRIAL_STEPS):
-            state = riesz.solve(exterior.solve(state)[0])[0]
-            if first_nu is None:
-                first_nu = (
-                    riesz.norm + exterior.estimate(state).sum() ** 0.5 + riesz.estimate(state).sum() ** 0.5
-                )
-            watch(riesz.norm, riesz.norm + 1e-6 * first_nu)
-            assert state.w is not None
-            state = replace(state, u=state.u + self.alpha * state.w)
-        low, high = PAPER_SIZES
-        return 1.0 if not first_nu or low <= first_nu <= high else first_nu / np.sqrt(low * high)
 
 
 def _relative_error(state: State, riesz: RieszProblem, exterior: Outcome) -> tuple[Estimate, float]:
@@ -130,35 +102,9 @@ class _Refiner:
 
     def __call__(self, mesh: Triangulation, marked: Ints) -> Refinement | None:
         try:
-            return None if self.limit else self._budget.refine(mesh, marked)
+            return None if self.limit else self._budget.refine(mesh, marked, mesh.dim)
         except Exhausted as limit:
             if mesh is not self._first:
                 raise
             self.limit = limit
             return None
-
-
-class _Watch:
-    """Raises once the updates show that the iteration does not contract."""
-
-    def __init__(self, alpha: float) -> None:
-        self._alpha, self._steps = alpha, 0
-        self._least, self._least_at, self._last = np.inf, 0, np.inf
-
-    def __call__(self, norm: float, nu: float) -> None:
-        self._steps += 1
-        if nu < self._least:
-            self._least, self._least_at = nu, self._steps
-        growth, self._last = norm / self._last if self._last else 1.0, norm
-        if not norm <= DIVERGED * self._least or self._steps - self._least_at > STAGNATION_STEPS:
-            # The growth factor is αλ − 1 for the largest eigenvalue λ, and α must stay below 2 / λ.
-            safe = 1.3 * self._alpha / (1 + max(growth, 1.0))
-            raise ConvergenceError(
-                f"The Uzawa iteration does not contract with alpha={self._alpha:g}: its updates change by a factor "
-                f"of {growth:.3g} a step. Reduce alpha to about {safe:.2g}, or leave out `method`."
-            )
-        if self._steps > MAX_STEPS:
-            raise ConvergenceError(
-                f"The Uzawa iteration has not converged in {MAX_STEPS:,} steps with alpha={self._alpha:g}. "
-                "Increase alpha if you can, or leave out `method`."
-            )

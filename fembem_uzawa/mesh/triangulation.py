@@ -120,7 +120,7 @@ class Triangulation:
         lengths = np.abs(ends[:, :, 0] - ends[:, :, 1]).max(axis=0)
         return lengths > FINEST_RELATIVE_SIZE * np.abs(ends).max(axis=(0, 2))
 
-    def refined(self, marked: Ints, bisections: int | None = None) -> "Refinement":
+    def refined(self, marked: Ints, bisections: Ints | int | None = None) -> "Refinement":
         """Bisect the `marked` elements, by default d times, which halves their size."""
         wanted = np.zeros(len(self), np.int32)
         wanted[marked] = self.dim if bisections is None else bisections

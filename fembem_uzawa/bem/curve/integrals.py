@@ -15,7 +15,7 @@ TOLERANCE = 1e-11
 # Within this many half-lengths of a panel's centre, the recurrence for Q_k loses at most three digits.
 CLOSED_FORM_REACH = 2.2
 # At a shared vertex the integrand is like s log s, which MAX_POINTS resolve on this share of a panel.
-SHARED_VERTEX_SHARE = 1e-3
+SHARED_VERTEX_SHARE = 1e-4
 
 
 def _gauss_tables() -> tuple[Floats, Floats, Floats]:

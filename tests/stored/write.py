@@ -1,0 +1,36 @@
+"""Store solutions in the current pickle format. Files of earlier formats are never rewritten."""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import skfem
+
+import fembem_uzawa as fb
+from fembem_uzawa.solution import PICKLE_FORMAT
+
+
+def sample(dim, order):
+    ticks = [np.linspace(0, 3, 4)] + [np.array([0.0, 1])] * (dim - 1)
+    mesh = (skfem.MeshTri if dim == 2 else skfem.MeshTet).init_tensor(*ticks)
+    names = ("steel", "magnet", "tensor")
+    mesh = mesh.with_subdomains({name: lambda x, k=k: x[0] // 1 == k for k, name in enumerate(names)})
+    mesh = mesh.with_boundaries({"top": lambda x: x[1] == 1})
+    axis = np.eye(dim)[0]
+    laws = (
+        fb.BHCurve(H=[100, 1e3, 1e5], B=[0.4, 1.3, 2.0]),
+        fb.Magnet(2e5 * axis, 1.05),
+        np.eye(dim) + 4 * np.diag(axis),
+    )
+    problem = fb.Problem(
+        mesh, material=dict(zip(names, laws, strict=True)), applied=fb.uniform_field(1e4 * axis)
+    )
+    solution = fb.solve(problem, order=order, rtol=0, max_elements=100, backend="compiled")
+    x = np.outer([1, 0.13, 0.17][:dim], [0.7, 1.6, 2.7, 5])
+    values = {"x": x, "B": solution.B(x), "u": solution.u, "phi": solution.phi}
+    return solution, {**values, "elements": solution.history["elements"].tolist()}
+
+
+if __name__ == "__main__":
+    with (Path(__file__).parent / f"format_{PICKLE_FORMAT}.pickle").open("xb") as file:
+        pickle.dump([sample(2, 2), sample(3, 1)], file, protocol=4)

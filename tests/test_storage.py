@@ -1,0 +1,73 @@
+"""Pickles: to other processes, and to later releases."""
+
+import multiprocessing
+import pickle
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import pytest
+from meshes import box
+
+import fembem_uzawa as fb
+
+STORED = Path(__file__).parent / "stored"
+
+
+def square(material):
+    return fb.Problem(box(1, 1), material=material, applied=fb.uniform_field([1, 0]))
+
+
+def polarisabilities(solutions):
+    return [solution.dipole_moment[0] for solution in solutions]
+
+
+EXPECTED = pytest.approx([0.672745, 1.734087], abs=1e-4)
+
+
+@pytest.mark.parametrize("problem", [square(lambda x, g: 2 * g), fb.examples.zshape(), fb.examples.fichera()])
+def test_round_trip(problem):
+    solution = fb.solve(problem, rtol=0, max_elements=600, backend="compiled")
+    copy = pickle.loads(pickle.dumps(solution))
+    x = np.random.default_rng(0).uniform(-1, 1, (len(problem.mesh.p), 200))
+    for quantity in ("potential", "flux"):
+        np.testing.assert_array_equal(getattr(copy, quantity)(x), getattr(solution, quantity)(x))
+    assert repr(copy) == repr(solution) and repr(copy.history) == repr(solution.history)
+
+
+def test_format_1_opens_whole():
+    """Written by stored/write.py: a steel, a magnet and a tensor side by side, and a bar in 3D."""
+    plane, space = pickle.loads((STORED / "format_1.pickle").read_bytes())
+    for solution, values in (plane, space):
+        np.testing.assert_allclose(solution.B(values["x"]), values["B"], rtol=1e-4, atol=1e-6)
+        np.testing.assert_array_equal(solution.u, values["u"])
+        np.testing.assert_allclose(solution.phi, values["phi"])
+        assert list(solution.history["elements"]) == values["elements"]
+        assert list(solution.mesh.boundaries) == ["top"] and len(solution.mesh.subdomains) == 3
+        options = {
+            "order": solution.order,
+            "rtol": 0,
+            "max_elements": 3 * solution.mesh.nelements,
+            "backend": "compiled",
+        }
+        assert fb.solve(solution.problem, start=solution, **options).estimate < solution.estimate
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+@pytest.mark.parametrize("way", sorted({"spawn", "fork"} & set(multiprocessing.get_all_start_methods())))
+def test_process_pool_after_a_solve(way):
+    fb.solve(square(5))
+    with ProcessPoolExecutor(1, multiprocessing.get_context(way)) as pool:
+        assert polarisabilities(pool.map(fb.solve, [square(2), square(10)])) == EXPECTED
+
+
+def test_threads():
+    with ThreadPoolExecutor(2) as pool:
+        assert polarisabilities(pool.map(fb.solve, [square(2), square(10)])) == EXPECTED
+
+
+def test_dask_cluster():
+    from dask.distributed import Client
+
+    with Client(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as client:
+        assert polarisabilities(client.gather(client.map(fb.solve, [square(2), square(10)]))) == EXPECTED
