@@ -45,7 +45,7 @@ def current_gigabytes():
 
 
 def in_new_process(module, function, *arguments):
-    """`module.function(*arguments)`, with nothing compiled or allocated beforehand. The result passes as JSON."""
+    """`module.function(*arguments)`, with nothing loaded beforehand. The result passes as JSON."""
     script = f"import json, {module}; print(json.dumps({module}.{function}(*{arguments!r})))"
     output = subprocess.run(
         [sys.executable, "-c", script], cwd=sys.path[0] or ".", stdout=subprocess.PIPE, check=True

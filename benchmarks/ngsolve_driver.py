@@ -39,7 +39,7 @@ def _product(matrix):
 
 
 def solve(mesh, material, source, jump, flux_jump, order=1, bonus=1, tolerance=1e-6, **compression):
-    """u, by GMRES with a block triangular preconditioner: sparse Cholesky, and a weighted mass matrix for V."""
+    """u, by GMRES with a block triangular preconditioner: sparse Cholesky, and a mass matrix for V."""
     inside, outside = ng.H1(mesh, order=order), ng.SurfaceL2(mesh, order=order - 1, dual_mapping=False)
     (u, v), (phi, psi), ds = inside.TnT(), outside.TnT(), ng.ds(bonus_intorder=bonus)
     energy = material * ng.grad(u) * ng.grad(v) * ng.dx

@@ -110,7 +110,7 @@ def _problem(mesh: skfem.Mesh, material: Any, source: Any, inside: Any, outside:
 
 
 def _quartered_squares(triangles: int) -> skfem.MeshTri:
-    """The first triangles of (−¼, ¼)², whose four squares are cut into four, counter-clockwise from the x-axis."""
+    """The first triangles, counter-clockwise from the x-axis, of (−¼, ¼)² as four squares cut into four."""
     square = np.array([0, 1, 1 + 1j, 1j]) / 4
     corners = [
         [turn * square[k], turn * square[(k + 1) % 4], turn * square.mean()]

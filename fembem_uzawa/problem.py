@@ -46,9 +46,9 @@ class Problem:
 
     `material` is A: a number, a d×d array, a function `A(x, grad)`, a `BHCurve`, a `Magnet`, or a dict of
     these by subdomain. `convection` is `b(x, grad)` and `reaction` is `c(x, u)`. `source` is f: a number,
-    `f(x)`, or a dict of these. `jump` is u₀, a number or `u0(x)`; `flux_jump` is φ₀, a number or `phi0(x, n)`.
-    `applied` is `p(x)`. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`, the history
-    has true errors. `dataclasses.replace(problem, ...)` makes a variant.
+    `f(x)`, or a dict of these. `jump` is u₀, a number or `u0(x)`; `flux_jump` is φ₀, a number or
+    `phi0(x, n)`. `applied` is `p(x)`. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`,
+    the history has true errors. `dataclasses.replace(problem, ...)` makes a variant.
     """
 
     mesh: skfem.Mesh
@@ -141,7 +141,7 @@ class Data:
 
     @property
     def length(self) -> float:
-        """The unit of length for the H¹ product and the kernels: the user's own, if the body's size allows."""
+        """The unit of length for the H¹ product and the kernels: the user's own, if the size allows."""
         low, best, high = DIAMETERS[self.dim]
         return 1.0 if low <= self.diameter <= high else self.diameter / best
 
@@ -237,9 +237,10 @@ def _by_subdomain(
     if bare.any() and name == "material":
         subdomains = mesh.subdomains or {}
         missing = ", ".join(repr(key) for key, elements in subdomains.items() if bare[elements].any())
+        missing = missing or f"{bare.sum()} elements that are in no subdomain"
         raise InputError(
-            f"material is missing for {missing or f'{bare.sum()} elements that are in no subdomain'}. Every element "
-            f"needs one (1 for air). The subdomains are {', '.join(map(repr, subdomains)) or 'none'}."
+            f"material is missing for {missing}. Every element needs one (1 for air). "
+            f"The subdomains are {', '.join(map(repr, subdomains)) or 'none'}."
         )
     owners[bare] = len(values)
     return values + [0.0] * bool(bare.any()), owners

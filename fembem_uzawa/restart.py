@@ -26,7 +26,7 @@ def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
     if _same_elements(problem.mesh, start.mesh):
         return Triangulation.of(problem.mesh)
     raise InputError(
-        "start was solved on another mesh. Give the problem start.problem.mesh or start.mesh, or leave start out."
+        "start was solved on another mesh. Pose the problem on start.problem.mesh or on start.mesh."
     )
 
 

@@ -66,9 +66,10 @@ class Solution:
     def __repr__(self) -> str:
         mesh = self._triangulation
         seconds = f", {self.history['seconds'][-1]:.2f} s" if self.history else ""
+        elements = f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}"
         return (
             f"Solution({'converged' if self.converged else 'not converged'}, estimated relative error "
-            f"{self.estimate:.2g}, {len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}, order {self.order}{seconds})"
+            f"{self.estimate:.2g}, {elements}, order {self.order}{seconds})"
         )
 
     @cached_property
@@ -89,7 +90,7 @@ class Solution:
     def phi(self) -> Floats:
         """∂u_ext/∂n on `mesh.boundary_facets()`: a value for each facet.
 
-        For order p > 1, a row of p Legendre coefficients for each, with the body on the left. The first is the mean.
+        For order p > 1, a row of p Legendre coefficients for each, with the body on the left: first the mean.
         """
         coefficients = self._jumps.exterior_flux(self._unknowns.density).reshape(-1, self.order)
         numbers = self._triangulation.facet_numbers(self.mesh, self._triangulation.boundary.facets)
@@ -141,7 +142,10 @@ class Solution:
         save(self, path)
 
     def plot(self, kind: str = "field", **options: Any) -> Any:
-        """Draw the "field", the "mesh" or the "history", and return matplotlib's axes."""
+        """Draw the "field", the "mesh", the "history" or in 3D the "surface", and return matplotlib's axes.
+
+        Options: `ax`; for fields `quantity`, `window` and in 3D `plane`; for the history `slopes`.
+        """
         from .output.plots import plot
 
         return plot(self, kind, **options)

@@ -45,8 +45,8 @@ def solve(
     """Solve `problem`, refining its mesh until the relative error is at most `rtol`.
 
     `order` is the polynomial degree: 1 to 4 in 2D, 1 in 3D. `rtol` bounds the relative L² error of ∇u in the
-    body; by default it is 0.01 in 2D and 0.1 in 3D, and 0 runs until `max_elements`. No mesh larger than that is
-    made. `method` is `Accelerated()` by default, or the paper's `Uzawa(...)`. `backend` computes the boundary
+    body; by default it is 0.01 in 2D and 0.1 in 3D, and 0 runs until `max_elements`. No larger mesh is made.
+    `method` is `Accelerated()` by default, or the paper's `Uzawa(...)`. `backend` computes the boundary
     matrices in 3D: "bempp" or "compiled". `start` is an earlier solution on the same mesh to go on from.
     `callback(solution)` runs after each row of the history, and `progress` shows a bar.
 

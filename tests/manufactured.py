@@ -17,11 +17,15 @@ def wave(x):
 
 
 def wave_gradient(x):
-    return np.array([3 * np.cos(3 * x[0] + 1) * np.cos(2 * x[1]), -2 * np.sin(3 * x[0] + 1) * np.sin(2 * x[1])])
+    return np.array(
+        [3 * np.cos(3 * x[0] + 1) * np.cos(2 * x[1]), -2 * np.sin(3 * x[0] + 1) * np.sin(2 * x[1])]
+    )
 
 
 def anisotropic(x, grad):
-    return np.array([(2 + x[0]) * grad[0] + 0.5 * x[1] * grad[1], 0.5 * x[1] * grad[0] + (1.5 + x[1] ** 2) * grad[1]])
+    return np.array(
+        [(2 + x[0]) * grad[0] + 0.5 * x[1] * grad[1], 0.5 * x[1] * grad[0] + (1.5 + x[1] ** 2) * grad[1]]
+    )
 
 
 def smooth(mesh, material=anisotropic, convection=None, reaction=None, reference_length=1.0):
@@ -32,7 +36,11 @@ def smooth(mesh, material=anisotropic, convection=None, reaction=None, reference
 
     def source(x):
         divergence = sum(derivative(lambda y, k=k: material(y, wave_gradient(y))[k], x, k) for k in range(2))
-        return -divergence + (convection(x, wave_gradient(x)) if convection else 0) + (reaction(x, wave(x)) if reaction else 0)
+        return (
+            -divergence
+            + (convection(x, wave_gradient(x)) if convection else 0)
+            + (reaction(x, wave(x)) if reaction else 0)
+        )
 
     def flux_jump(x, n):
         offset = np.array([x[0] - 0.02, x[1] - 0.03])

@@ -1,7 +1,7 @@
 """The jumps across Γ, with the applied potential p folded in.
 
-Outside, the unknown is u_ext, which makes p part of both jumps. In a cavity it is the total potential p + u_ext,
-unless p has a source there: a shielded field would drown in the errors of u_ext ≈ −p.
+Outside, the unknown is u_ext, which makes p part of both jumps. In a cavity it is the total potential
+p + u_ext, unless p has a source there: a shielded field would drown in the errors of u_ext ≈ −p.
 """
 
 from functools import cached_property

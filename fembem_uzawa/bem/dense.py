@@ -126,8 +126,8 @@ class Cholesky:
         self._factor, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
         if failure:
             raise InputError(
-                "The single-layer matrix of this mesh is not positive definite: two parts of its boundary overlap, "
-                "or are far closer than its elements are large. Fuse such parts, or refine the mesh there."
+                "The single-layer matrix of this mesh is not positive definite: two parts of its boundary "
+                "overlap, or are far closer than its elements are large. Fuse them, or refine the mesh there."
             )
 
     def __call__(self, vector: Floats) -> Floats:

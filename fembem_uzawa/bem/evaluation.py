@@ -70,7 +70,7 @@ class ExteriorField:
 
     @cached_property
     def _collar(self) -> Locator:
-        """Flat simplices on the facets, widened so that they cover the collar and its gaps at convex edges."""
+        """Flat simplices on the facets, widened to cover the collar and its gaps at convex edges."""
         boundary = self._spaces.boundary
         h = boundary.sizes ** (1 / (self._spaces.dim - 1))
         apexes = boundary.corners.mean(axis=2) + h * boundary.normals

@@ -10,7 +10,7 @@ from ..arrays import Bools, Floats, Ints
 
 
 class Panels(NamedTuple):
-    """Closed curves or surfaces of diameter near 1 (curves: below 1), with the nodes of the continuous trace space.
+    """Closed curves of diameter below 1, or surfaces of diameter near 1, with the nodes of the traces.
 
     The first d nodes of a panel are its vertices, counter-clockwise seen from outside the body (in 2D: with
     the body on the left). Any further ones are equally spaced from the first vertex to the second.
@@ -32,11 +32,11 @@ class Kernels(Protocol):
         """Write the Galerkin entries of V and K that involve a new panel or node, and leave the others.
 
         `single` is (densities, densities) and exactly symmetric, `double` is (densities, nodes); both have
-        C order and type `dtype`, and the entries to be written hold garbage. Every node of a new panel is new.
+        C order and type `dtype`, and new entries hold garbage. Every node of a new panel is new.
         """
 
     def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
         """∫ |∇_Γ((K − ½) trace − V density)|² over each panel."""
 
     def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """Double layer of `trace` minus single layer of `density` at x (n, d): values and gradients (n, d)."""
+        """Double layer of `trace` minus single layer of `density` at x (n, d), and its gradient (n, d)."""

@@ -9,6 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .. import memory
 from ..arrays import Floats, Ints
 from .dense import Cholesky, DenseOperators
 from .kernels import Kernels
@@ -17,6 +18,8 @@ from .spaces import BoundarySpaces, Region
 
 # Up to this size a factorisation beats a few multilevel solves.
 SMALL = 600
+# From this size on, the factor's memory matters.
+LARGE = 5_000
 
 
 class Block:
@@ -31,8 +34,6 @@ class Block:
         self._first_inverse: Cholesky | None = coarse[0]._first_inverse if coarse else None
         self._exact_inverse: Cholesky | None = None
         self.prefers_inverse = len(self) <= SMALL
-        # A factorisation costs as much as len / 60 products with V.
-        self.patience = 50 + len(self) // 300
         self.matrices: DenseOperators
         if coarse is None:
             self.matrices = DenseOperators(exterior.kernels, region.panels)
@@ -45,6 +46,13 @@ class Block:
 
     def __len__(self) -> int:
         return len(self.region.densities)
+
+    @cached_property
+    def patience(self) -> int:
+        """A factorisation costs as much as len / 60 products with V, and as much memory as V."""
+        if len(self) > LARGE and memory.available_bytes() < 2 * self.matrices.single.nbytes:
+            return len(self)
+        return 50 + len(self) // 300
 
     def apply(self, density: Floats) -> Floats:
         return self._scale * self.matrices.apply_single(density)
@@ -100,7 +108,7 @@ class ExteriorOperator:
         return result - self.spaces.mixed_mass @ centred / 2
 
     def symmetric_flux(self, density: Floats, trace: Floats) -> Floats:
-        """⟨(½ − K′) density − W trace, v⟩, the symmetric coupling's normal derivative. W is V between curls."""
+        """⟨(½ − K′) density − W trace, v⟩, the symmetric coupling's flux. W is V between curls."""
         result = self.spaces.mixed_mass.T @ density / 2
         for block in self.blocks:
             region = block.region

@@ -132,7 +132,7 @@ class BoundarySpaces:
         points[self.nodes] = self.points(self.local_nodes).transpose(1, 2, 0)
         points[self.nodes[:, : self.dim]] = self.boundary.corners.transpose(1, 2, 0)
         labels = self.boundary.regions
-        regions = []
+        regions: list[Region] = []
         for facets in np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
             nodes, local = np.unique(self.nodes[facets], return_inverse=True)
             panels = Panels(points[nodes] / self.length, local.reshape(len(facets), -1), self.order)

@@ -1,8 +1,8 @@
 """The residual estimator η.
 
 The flux is projected onto polynomials on each element, and its divergence and jumps are those of the
-projection. That is exact for constant coefficients, needs no derivative of a law, and never evaluates a law on
-a facet, where it may jump.
+projection. That is exact for constant coefficients, needs no derivative of a law, and never evaluates a law
+on a facet, where it may jump.
 """
 
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from .tensors import dot
 
 
 class Residuals(NamedTuple):
-    """Squared L² norms: of the volume residual on each element, and of the flux's jump on each of its sides."""
+    """Squared L² norms: of the volume residual on each element, and of the flux's jump on its sides."""
 
     volume: Floats  # (elements,)
     sides: Floats  # (d + 1, elements)
@@ -36,7 +36,7 @@ def residuals(
 
     if degree > 0:
         slopes = fit.derivatives(operator.rule)
-        divergence = sum(dot(inverse[k][:, :, None], flux) @ slopes[k].T for k in range(dim))
+        divergence = np.sum([dot(inverse[k][:, :, None], flux) @ slopes[k].T for k in range(dim)], axis=0)
         lower = -divergence if lower is None else lower - divergence
     volume = (
         np.zeros(len(space.sizes)) if lower is None else np.einsum("eq,eq,eq->e", lower, lower, operator.dx)

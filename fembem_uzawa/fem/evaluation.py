@@ -2,8 +2,6 @@
 
 from functools import cached_property
 
-import numpy as np
-
 from ..arrays import Floats, Ints
 from ..mesh.locate import Locator
 from ..problem import Data

@@ -15,7 +15,7 @@ from ..compiled import kernel
 
 
 class Hierarchy(NamedTuple):
-    """The rows that are smoothed, in that order: level by level from the finest, each one's own vertices first.
+    """The rows that are smoothed, in that order: finest level first, and each level's own vertices first.
 
     Indices are unsigned, which spares numba a test for negative ones.
     """
@@ -47,7 +47,7 @@ def _levels(edges: Ints, first: int) -> Ints:
 
 @kernel
 def _affected(pool: _Pool, own: Ints, edges: Ints, levels: Ints) -> tuple[Ints, int, int]:
-    """The coarser vertices whose rows change: first the ends of edges. Also their number, and the room needed."""
+    """The coarser vertices whose rows change, ends of edges first; the number of ends; the room needed."""
     spans, columns, _ = pool
     level, first = levels[own[0]], len(levels) - len(edges)
     kinds, room = np.zeros(len(levels), np.int8), 0

@@ -72,7 +72,7 @@ def _first_guess(state: State) -> State:
 
 
 def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float) -> Step:
-    """Iterate until the algebraic error is small against the discretisation's, which is `expected` at first."""
+    """Iterate until the algebraic error is small against the estimate, which is `expected` at first."""
     algebraic = 0.6 * expected if state.u.any() else 1.0  # What a refinement uncovers.
     while True:
         tolerance = ALGEBRAIC_SHARE * min(expected, 1.0)

@@ -109,7 +109,8 @@ class Accuracy:
         return np.maximum(boundary.sizes ** (1 / (dim - 1)) / heights / 2, 1.0)
 
     def estimate(self, interior_squares: Floats, mu_squared: Floats | None = None) -> Estimate:
-        mesh, gradient, outside = self.level.mesh, interior_squares, np.zeros(1)
+        mesh, gradient = self.level.mesh, interior_squares
+        outside: Floats = np.zeros(1)
         if mu_squared is not None:
             owners, regions = mesh.boundary.facets.elements, mesh.boundary.regions
             squares = mu_squared / BOUNDARY_RATIO[mesh.dim, self.level.order] ** 2

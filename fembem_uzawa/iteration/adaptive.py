@@ -77,7 +77,7 @@ class ExteriorProblem:
 
 
 class RieszProblem:
-    """[ii]: (∇w, ∇v) + (w, v) = ⟨f − 𝒜u + γ₀′(φ₀ + φ), v⟩, with the estimator η. Lengths are in `Data.length`."""
+    """[ii]: (∇w, ∇v) + (w, v) = ⟨f − 𝒜u + γ₀′(φ₀ + φ), v⟩, in units of `Data.length`, with η."""
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver

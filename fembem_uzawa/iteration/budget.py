@@ -12,11 +12,15 @@ from ..errors import InputError
 from ..mesh.triangulation import Refinement, Triangulation
 
 # Peak bytes for each element, by dimension and order, measured with a law given as a function.
-ELEMENT_BYTES = {(2, 1): 1_700, (2, 2): 5_000, (2, 3): 14_000, (2, 4): 28_000, (3, 1): 3_500}
+ELEMENT_BYTES = {(2, 1): 1_900, (2, 2): 4_900, (2, 3): 12_000, (2, 4): 21_000, (3, 1): 3_700}
+# The rest of the free memory is left for bempp-cl's workspace, and for the errors of these figures.
+USABLE_SHARE = 0.9
 # Below this, asking the system for its free memory costs more than it protects.
 NEGLIGIBLE_BYTES = 20e6
 # A last mesh that is hardly larger than the one before is not worth its solve.
 LEAST_GROWTH = 1.03
+# Trial refinements in the search for the largest last mesh.
+MAX_TRIALS = 10
 
 
 class Exhausted(Exception):
@@ -38,11 +42,12 @@ class Budget:
             for m, n in zip(densities, columns, strict=True)
         )
         needed = dense + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order]
-        if needed < NEGLIGIBLE_BYTES or needed <= (available := memory.available_bytes()):
+        if needed < NEGLIGIBLE_BYTES or needed <= (available := USABLE_SHARE * memory.available_bytes()):
             return None
         return (
-            f"{len(mesh):,} elements with {len(mesh.boundary):,} boundary facets need {needed / 1e9:.3g} GB of "
-            f"memory ({dense / 1e9:.3g} GB for the dense boundary matrices), and {available / 1e9:.3g} GB are free"
+            f"{len(mesh):,} elements with {len(mesh.boundary):,} boundary facets need "
+            f"{needed / 1e9:.3g} GB of memory ({dense / 1e9:.3g} GB for the dense boundary matrices), "
+            f"and {available / 1e9:.3g} GB can be had"
         )
 
     def require_room(self, mesh: Triangulation) -> None:
@@ -55,7 +60,7 @@ class Budget:
         able = mesh.can_halve(marked)
         if not able.any():
             raise Exhausted(
-                "the elements to be refined are as small as floating point allows; move the body to the origin"
+                "the marked elements are as small as floating point allows; move the body to the origin"
             )
         refinement = mesh.refined(marked[able], np.broadcast_to(bisections, len(marked))[able])
         if len(refinement) > self.max_elements:
@@ -69,13 +74,15 @@ class Budget:
     def refine_what_fits(
         self, mesh: Triangulation, marked: Ints, bisections: Ints
     ) -> tuple[Refinement, Exhausted | None]:
-        """As `refine`, with only the first of `marked` if all are too many. Then it also returns the cause."""
+        """As `refine`, with only the first of `marked` if all are too many, and then also the cause."""
         try:
             return self.refine(mesh, marked, bisections), None
         except Exhausted as limit:
             cause = Exhausted(str(limit))  # Without the traceback, which holds the refused mesh.
         best, low, high = None, 0, len(marked)
-        while high - low > max(1, len(marked) // 16) and LEAST_GROWTH * len(mesh) <= self.max_elements:
+        for _ in range(MAX_TRIALS):
+            if high - low <= 1 or LEAST_GROWTH * len(best or mesh) > self.max_elements:
+                break
             middle = (low + high) // 2
             try:
                 best, low = self.refine(mesh, marked[:middle], bisections[:middle]), middle

@@ -20,8 +20,8 @@ STAGNATION_STEPS = 150
 MAX_STEPS = 10_000
 # The paper's tolerances suit solutions with ‖∇u‖ in this range, on plane domains of its size.
 PAPER_NORMS = (0.05, 2.0)
-# For others the first tolerance is chosen so that the mesh does not run ahead of the iteration. With fixed γ it
-# is a multiple of ‖∇u‖; with adaptive γ, which keeps ε_j / ‖w_j‖ constant, of ‖w₁‖.
+# For others the first tolerance is chosen so that the mesh does not run ahead of the iteration. With fixed γ
+# it is a multiple of ‖∇u‖; with adaptive γ, which keeps ε_j / ‖w_j‖ constant, of ‖w₁‖.
 OVER_GRADIENT, OVER_UPDATE = 20.0, 3.0
 
 

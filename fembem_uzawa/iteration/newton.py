@@ -46,7 +46,7 @@ class Newton:
         self._linearisation = None
 
     def solve(self, state: State, tolerance: float, error: float) -> tuple[State, Accuracy, float]:
-        """The state, its norms and its relative algebraic error: at most `tolerance`, unless rounding forbids.
+        """The state, its norms and its relative algebraic error: at most `tolerance`, but for rounding.
 
         `error` is a guess of the algebraic error that the state has now.
         """
@@ -89,9 +89,10 @@ class Newton:
                     self.update_norm = abs(inner(cycle.residual, linearisation.metric(cycle.residual))) ** 0.5
                     return state, accuracy, error
         raise ConvergenceError(
-            f"The iteration stalls at a relative error of {least:.2g} on {len(level.mesh):,} elements. Check that "
-            "material is continuous and grows with the gradient, and that reaction does not fall with u. In 2D, "
-            "a reaction also needs a reference_length above the body's diameter. For strong convection, refine the mesh."
+            f"The iteration stalls at a relative error of {least:.2g} on {len(level.mesh):,} elements. "
+            "Check that material is continuous and grows with the gradient, and that reaction does not fall "
+            "with u. In 2D, a reaction may also need a reference_length above the body's diameter. For strong "
+            "convection, start from a finer mesh."
         )
 
     def _linearise(self, state: State) -> Linearisation:
@@ -160,7 +161,7 @@ class Newton:
         return self._backtrack(state, cycle, length) if level.data.convection else length
 
     def _backtrack(self, state: State, cycle: Cycle, length: float) -> float:
-        """Halve the length until the update's norm falls. Unlike the slope, that costs a FEM solve a trial."""
+        """Halve the length until the update's norm falls. Unlike a slope, each trial costs a FEM solve."""
         assert self._linearisation is not None
         for _ in range(6):
             trial = self._advance(state, cycle, length)

@@ -23,7 +23,10 @@ class System(Protocol):
     """A symmetric positive definite matrix with two preconditioners."""
 
     prefers_inverse: bool
-    patience: int  # multilevel steps in one solve, beyond which a factorisation pays
+
+    @property
+    def patience(self) -> int:
+        """The multilevel steps in one solve, beyond which a factorisation pays."""
 
     def apply(self, x: Floats, /) -> Floats: ...
     def multilevel(self, residual: Floats, /) -> Floats: ...

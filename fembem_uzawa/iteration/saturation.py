@@ -42,8 +42,8 @@ def _corners(level: Level) -> tuple[Ints, Floats]:
 def hidden_squares(state: State) -> Floats:
     """For each element, the ‖∇u‖² that a saturated tip in it could add.
 
-    Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within k^(−1/β)
-    of its size. So the tip adds about the largest ((m − k) |∇u| k^(−1/β))² |T|, which is 0 for a linear law.
+    Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within
+    k^(−1/β) of its size. So the tip adds about the largest ((m − k) |∇u| k^(−1/β))² |T|: 0 for a linear law.
     """
     level, result = state.level, np.zeros(len(state.level.mesh))
     elements, exponents = _corners(level)

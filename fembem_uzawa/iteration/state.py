@@ -125,7 +125,7 @@ class State:
 
     @cached_property
     def net_flux(self) -> float:
-        """What leaves for infinity by the balance of sources, which φ meets only up to the algebraic error."""
+        """What leaves for infinity by the balance of sources, which φ meets only to the algebraic error."""
         level, lower = self.level, self.response.lower
         inside = 0.0 if lower is None else level.interior.integral(lower)
         return inside - float((level.jumps.own_flux * level.spaces.dx).sum())

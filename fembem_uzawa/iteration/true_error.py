@@ -56,13 +56,13 @@ def _interior_error(state: State) -> float:
 
 
 def _integrate(state: State, elements: Ints, corners: Floats) -> Floats:
-    """The squared error's mean on simplices, times their elements' sizes; and how far a lower rule is from it."""
+    """The squared error's mean on simplices, times their elements' sizes; and its gap to a lower rule."""
     space = state.level.space
     low, high = (quadrature(space.dim, 2 * space.order + extra) for extra in (0, 3))
     local = corners @ np.hstack([low[0], high[0]])
     x, sizes = space.points(elements, local), space.sizes[elements]
     value, gradient = space.evaluate(state.u, elements, local)
-    # Differences must stay inside the element, since the solution may have a kink or a branch cut at its sides.
+    # Differences must stay inside the element, since its sides may hold a kink or a branch cut.
     step = 0.003 * local.min(axis=0) / np.abs(space.mapping.invA[:, :, elements]).sum(axis=(0, 1))[:, None]
     squares = (state.level.data.exact["interior"](x) - value - state.shift) ** 2
     squares += ((_exact_gradient(state, "interior", x, step) - gradient) ** 2).sum(axis=0)

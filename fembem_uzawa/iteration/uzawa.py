@@ -94,7 +94,7 @@ def _relative_error(state: State, riesz: RieszProblem, exterior: Outcome) -> tup
 
 
 class _Refiner:
-    """Ends the run at the budget's limit. If even the given mesh may not grow, the iteration goes on there."""
+    """Ends the run at the budget's limit. If even the given mesh may not grow, it goes on there."""
 
     def __init__(self, budget: Budget, first: Triangulation) -> None:
         self._budget, self._first = budget, first

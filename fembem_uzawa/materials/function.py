@@ -48,6 +48,6 @@ class FunctionLaw(Law):
             where = suspects[falling][0]
             raise InputError(
                 f"{self.function.name} is not monotone: at x = {x.reshape(dim, -1)[:, where]} and grad = "
-                f"{grad.reshape(dim, -1)[:, where]} its slope is {lowest[falling][0]:.3g}. The flux must grow "
-                "with the gradient in every direction, or the solution need not be unique."
+                f"{grad.reshape(dim, -1)[:, where]} its slope is {lowest[falling][0]:.3g}. The flux must "
+                "grow with the gradient in every direction, or the solution need not be unique."
             )

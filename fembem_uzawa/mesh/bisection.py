@@ -40,7 +40,7 @@ def _with_room(array: Ints, rows: int) -> Ints:
 
 @inlined
 def _midpoint(a: int, b: int, first: Ints, edges: Ints) -> int:
-    """The vertex that halves the edge ab, or −1. Rows of `edges` are (low end, high end, next at high end)."""
+    """The vertex that halves the edge ab, or −1. `edges` holds (low end, high end, next at high end)."""
     low, vertex = min(a, b), first[max(a, b), 0]
     while vertex >= 0 and edges[vertex, 0] != low:
         vertex = edges[vertex, 2]

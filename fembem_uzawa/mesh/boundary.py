@@ -132,7 +132,7 @@ def _innermost_cavities(corners: Floats, surfaces: Ints, x: Floats) -> Ints:
     regions = np.zeros(x.shape[1], np.int64)
     for cavity in np.argsort(volumes[walls]):  # Largest first, so that nested ones overwrite it.
         wall = walls[cavity]
-        near = np.flatnonzero(((low[wall] <= x.T) & (x.T <= high[wall])).all(axis=1))
+        near = np.flatnonzero(((low[wall] <= x.T) & (high[wall] >= x.T)).all(axis=1))
         if len(near):
             regions[near[winding_numbers(corners[:, surfaces == wall], x[:, near]) < -0.5]] = cavity + 1
     return regions

@@ -37,7 +37,7 @@ def _cauchy_integral(ends: Floats, charges: Floats, x: Floats, owners: Ints) -> 
 
 
 def _complex_gradient(panels: Panels, density: Floats, trace: Floats, x: Floats, owners: Ints) -> Floats:
-    """U_x − i U_y = (1/2π) ∫ (φ − i g′) / (x − y) ds, for U the double layer of g less the single layer of φ."""
+    """U_x − i U_y = (1/2π) ∫ (φ − i g′) / (x − y) ds, for U = double layer of g − single layer of φ."""
     ends, values = _ends(panels), trace[panels.nodes]
     slopes = legendre.legder((values - values[:, :1]) @ _to_legendre(panels.order).T, axis=1)
     charges = density.reshape(len(ends), -1) - 2j * slopes / np.abs(ends[:, 1:] - ends[:, :1])

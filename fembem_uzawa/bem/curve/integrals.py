@@ -199,7 +199,7 @@ def _far_pair(
     single: Floats,
     double: Floats,
 ) -> None:
-    """As `_near_pair`, by a product of Gauss rules, from the panels' half-vectors and their centres' offset."""
+    """As `_near_pair`, by a product of Gauss rules, from the half-vectors and the centres' offset."""
     order = len(degrees)
     for k in range(order):
         double[k, order] = 0

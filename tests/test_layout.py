@@ -1,0 +1,49 @@
+import ast
+from pathlib import Path
+
+import pytest
+
+PACKAGE = Path(__file__).parents[1] / "fembem_uzawa"
+# Imports point down this list. Parts on one line do not import each other.
+LAYERS = [
+    ["__main__"],
+    ["cli"],
+    ["__init__"],
+    ["examples", "solver"],
+    ["restart", "progress"],
+    ["solution"],
+    ["output"],
+    ["iteration"],
+    ["coupling"],
+    ["fem", "bem"],
+    ["problem"],
+    ["materials", "applied"],
+    ["mesh"],
+    ["user_data", "polynomials", "memory", "compiled"],
+    ["arrays", "errors"],
+]
+DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
+
+
+def imports(node):
+    if isinstance(node, ast.ImportFrom):
+        yield node
+    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
+        for child in ast.iter_child_nodes(node):
+            yield from imports(child)
+
+
+@pytest.mark.parametrize("part", DEPTH)
+def test_imports_point_down(part):
+    files = [*PACKAGE.glob(f"{part}.py"), *PACKAGE.glob(f"{part}/**/*.py")]
+    assert files
+    for file in files:
+        for node in imports(ast.parse(file.read_text(encoding="utf-8"))):
+            if node.level == len(file.relative_to(PACKAGE).parts):
+                for target in [node.module.split(".")[0]] if node.module else [name.name for name in node.names]:
+                    assert target == part or DEPTH.get(target, DEPTH["__init__"]) > DEPTH[part], (file, target)
+
+
+def test_every_part_has_a_layer():
+    parts = {path.relative_to(PACKAGE).parts[0].removesuffix(".py") for path in PACKAGE.rglob("*.py")}
+    assert parts == set(DEPTH)
