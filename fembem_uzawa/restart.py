@@ -11,6 +11,9 @@ from .mesh.triangulation import Triangulation
 from .problem import Problem
 from .solution import Solution
 
+# Norms are sums of squares, times powers of the elements' sizes.
+MAGNITUDES = (1e-100, 1e100)
+
 
 def _same_elements(mesh: skfem.Mesh, other: skfem.Mesh) -> bool:
     return np.array_equal(mesh.p, other.p) and np.array_equal(
@@ -31,7 +34,12 @@ def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
 
 
 def first_state(level: Level, start: Solution | None) -> State:
-    state = State.zero(level)
+    state, (low, high) = State.zero(level), MAGNITUDES
+    if level.data_gradient and not low < level.data_gradient < high:
+        raise InputError(
+            f"source, jump, flux_jump, applied and material cause gradients of about {level.data_gradient:.0e}, "
+            "whose squares floating point cannot hold. Choose other units."
+        )
     if start is None or level.data_gradient == 0:  # No relative error could lead from a start to zero.
         return state
     old, space = start._unknowns, level.space

@@ -84,7 +84,7 @@ def solve(
     except Exhausted as exhausted:
         limit = str(exhausted)
     except MemoryError:
-        if record.solution is None:
+        if record.solution is None or not record.solution.history:
             raise
         limit = "the memory ran out"
     except (ConvergenceError, KeyboardInterrupt) as stop:
@@ -94,8 +94,6 @@ def solve(
         bar.close()
 
     assert record.solution is not None
-    if not record.solution.history:
-        raise ConvergenceError(f"Not even the first step was finished: {limit}.", record.solution)
     if not record.solution.converged and (rtol > 0 or "memory" in limit):
         message = (
             f"The estimated relative error is {record.solution.estimate:.2g}, not rtol={rtol:g}: {limit}."

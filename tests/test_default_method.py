@@ -174,3 +174,22 @@ def test_large_first_mesh():
     assert polarisability(solution, 10) == pytest.approx(1.734087, abs=5e-4)
     assert 0 < solution.history["fem_pcg_steps"][0] < 50
     np.testing.assert_array_equal(np.random.get_state()[1], before)  # noqa: NPY002
+
+
+@pytest.mark.parametrize("material", [1e-2, 1e-4, 1e-6])
+def test_thin_weak_body(material):
+    """An ellipse has a uniform field. Its flat elements and weak modes must not hide an error."""
+    thickness = 1e-3
+    problem = fb.Problem(
+        moved(disc(4), np.diag([1, thickness])), material=material, applied=fb.uniform_field([1, 1])
+    )
+    demagnetising = np.array([thickness, 1]) / (1 + thickness)
+    solution = fb.solve(problem, rtol=0.03)
+    assert solution.mean("H")[1] == pytest.approx(1 / (1 + demagnetising[1] * (material - 1)), rel=0.005)
+    assert gradient_error(fb.solve(problem, order=2, rtol=0.003), solution.gradient) < 0.03
+
+
+def test_contrast_at_the_edge_of_floating_point_is_not_called_converged_early():
+    solution = fb.solve(fb.Problem(box(1, 1), material=1e11, applied=UNIT_FIELD), rtol=0.03)
+    assert polarisability(solution, 1e11) == pytest.approx(2.18843962, abs=2e-4)
+    assert solution.mesh.nelements > 2_000  # as many as with any other large material

@@ -22,16 +22,23 @@ def blocks(page):
 def in_this_environment(command):
     """The README's commands first set up an environment, which `.ci/run` tries. Here the tests only get listed."""
     command = re.sub(r"^python3 -m venv .* && \.venv/bin/", "", command, flags=re.MULTILINE)
-    return re.sub(r"^pytest .*", rf"\g<0> --collect-only -q '{ROOT}/tests/test_docs.py'", command, flags=re.MULTILINE)
+    return re.sub(
+        r"^pytest .*", rf"\g<0> --collect-only -q '{ROOT}/tests/test_docs.py'", command, flags=re.MULTILINE
+    )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_code_blocks_run(page, tmp_path):
     shutil.copytree(ROOT / "tests" / "data", tmp_path, dirs_exist_ok=True)
-    environment = {**os.environ, "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])}
+    environment = {
+        **os.environ,
+        "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
+    }
     found = blocks(page)
     assert {language for language, _ in found} <= {"python", "sh", "text", "csv"}
-    (tmp_path / "page.py").write_text("\n".join(code for kind, code in found if kind == "python"), encoding="utf-8")
+    (tmp_path / "page.py").write_text(
+        "\n".join(code for kind, code in found if kind == "python"), encoding="utf-8"
+    )
     commands = [["bash", "-ec", in_this_environment(code)] for kind, code in found if kind == "sh"]
     for command in [*commands, [sys.executable, "page.py"]]:
         result = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
@@ -44,7 +51,9 @@ def test_links_and_source_references_exist(page):
     for target in re.findall(r"\]\((?!https?:)([^)#]+)", text):
         assert (page.parent / target).exists(), target
     for path, name in re.findall(r"`([\w/]+\.py):(\w+)`", text):
-        assert re.search(rf"(def|class) {name}\b", (ROOT / "fembem_uzawa" / path).read_text(encoding="utf-8")), name
+        assert re.search(
+            rf"(def|class) {name}\b", (ROOT / "fembem_uzawa" / path).read_text(encoding="utf-8")
+        ), name
 
 
 def test_reference_names_everything_public():

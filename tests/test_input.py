@@ -41,6 +41,7 @@ def nan_beyond(x, *_):
         ({"source": lambda x: None}, "source returned values of type object"),
         ({"source": {"middle": 1}}, "source names the subdomain 'middle'"),
         ({"source": [1, 2]}, "source must be one number"),
+        ({"source": 1e-170}, "source.*Choose other units"),
         ({"jump": nan_beyond}, "jump returned NaN"),
         ({"flux_jump": nan_beyond}, "flux_jump returned NaN"),
         ({"flux_jump": lambda x: x[0]}, r"flux_jump must be a function of \(x, n\)"),

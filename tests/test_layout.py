@@ -19,7 +19,7 @@ LAYERS = [
     ["problem"],
     ["materials", "applied"],
     ["mesh"],
-    ["user_data", "polynomials", "memory", "compiled"],
+    ["user_data", "polynomials", "memory", "compiled", "text"],
     ["arrays", "errors"],
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
@@ -40,8 +40,13 @@ def test_imports_point_down(part):
     for file in files:
         for node in imports(ast.parse(file.read_text(encoding="utf-8"))):
             if node.level == len(file.relative_to(PACKAGE).parts):
-                for target in [node.module.split(".")[0]] if node.module else [name.name for name in node.names]:
-                    assert target == part or DEPTH.get(target, DEPTH["__init__"]) > DEPTH[part], (file, target)
+                for target in (
+                    [node.module.split(".")[0]] if node.module else [name.name for name in node.names]
+                ):
+                    assert target == part or DEPTH.get(target, DEPTH["__init__"]) > DEPTH[part], (
+                        file,
+                        target,
+                    )
 
 
 def test_every_part_has_a_layer():

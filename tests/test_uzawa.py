@@ -108,3 +108,15 @@ def test_iterates_on_a_mesh_that_may_not_grow():
     paper, default = (fb.solve(problem, method=method, rtol=0, max_elements=1) for method in (PAPER, None))
     assert paper.mesh.nelements == problem.mesh.nelements
     np.testing.assert_allclose(paper.u, default.u, atol=5e-4)
+
+
+def test_limit_within_the_first_step_still_gives_a_solution():
+    with pytest.warns(fb.AccuracyWarning):
+        solution = fb.solve(fb.examples.lshape(), method=PAPER, max_elements=100)
+    assert solution.mesh.nelements <= 100 and solution.history["error_h1"][-1] < 0.15
+
+
+def test_start_goes_on_with_the_tolerance_reached():
+    first = fb.solve(fb.examples.lshape(), method=PAPER, rtol=0.1)
+    second = fb.solve(first.problem, method=PAPER, rtol=0.08, start=first)
+    assert second.converged and len(second.history["nu"]) < len(first.history["nu"]) / 2

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
+from ..bem.spaces import Region
 from ..fem.estimator import Residuals
 from ..fem.operator import Field
 from ..fem.tensors import dot, lowest_eigenvalue, mean_eigenvalue, symmetric_part
@@ -23,7 +24,7 @@ BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.
 LINEAR_VOLUME_WEIGHT = 0.2
 # On a mesh that resolves little, residuals understate the error: the estimate e becomes e (1 + CAUTION e).
 CAUTION, MOST_CAUTION = 1.5, 1.4
-# A gradient this small against u / diameter is lost in the rounding of u, and has no relative error.
+# A field that is this small against u / diameter, inside and outside, is the rounding of a constant u.
 GRADIENT_FLOOR = 1e-9
 
 
@@ -47,34 +48,21 @@ class Accuracy:
         weakest = np.maximum(lowest_eigenvalue(symmetric_part(state.tangent)).mean(axis=1), 1e-30)
         self._anisotropy = np.sqrt(self.stiffness / weakest) if state.tangent.ndim == 4 else 1.0
         squares = self._gradient_squares(state.field)
+        exterior = np.array([_exterior_energy(state, region) for region in level.spaces.regions])
         rounding = (GRADIENT_FLOOR * np.abs(state.u).max() / level.data.diameter) ** 2 * level.space.sizes
-        squares += rounding
+        if exterior.max() <= rounding.sum():
+            squares += rounding
         flux = state.response.flux
         gradient = squares.sum()
         # In a thin magnet A(∇u) is a small difference; the error in it counts against its two parts.
         flux_norm = max(level.interior.integral(dot(flux, flux)), (self.stiffness**2 * squares).sum())
         self.energy = float((self.stiffness * squares).sum())
-        self.outside = np.array(
-            [gradient + self._exterior_energy(state, k) for k in range(len(level.spaces.regions))]
-        )
+        self.outside = gradient + exterior
         #: The squared norms of ∇u, of A(∇u), and of the field as a whole.
         self.norms = np.array([gradient, flux_norm, self.outside.max()])
 
     def _gradient_squares(self, field: Field) -> Floats:
         return np.einsum("deq,deq,eq->e", field.grad, field.grad, self.level.interior.dx)
-
-    @staticmethod
-    def _exterior_energy(state: State, index: int) -> float:
-        """‖∇U‖² = −⟨φ, U⟩, which in a cavity does not depend on the level of U."""
-        spaces = state.level.spaces
-        region = spaces.regions[index]
-        values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.trace_shapes.T
-        values -= values.mean() * region.bounded
-        return abs(
-            float(
-                (values * spaces.density_values(state.phi[region.densities]) * spaces.dx[region.facets]).sum()
-            )
-        )
 
     def update_norms(self, w: Floats, weight: Floats | float = 1.0) -> Floats:
         """The counterpart of `norms` for a change w of u, with its gradient times `weight`."""
@@ -130,6 +118,15 @@ class Accuracy:
         value *= min(1 + CAUTION * value, MOST_CAUTION)
         value /= float(np.hypot(1, value))  # The norm of u_h lacks the error's part of the norm of u.
         return Estimate(value, shares * (value**2 / (shares.sum() or 1.0)))
+
+
+def _exterior_energy(state: State, region: Region) -> float:
+    """‖∇U‖² = −⟨φ, U⟩, which in a cavity does not depend on the level of U."""
+    spaces = state.level.spaces
+    values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.trace_shapes.T
+    values -= values.mean() * region.bounded
+    flux = spaces.density_values(state.phi[region.densities])
+    return abs(float((values * flux * spaces.dx[region.facets]).sum()))
 
 
 def _ratio(error: Floats, norm: Floats) -> Floats:

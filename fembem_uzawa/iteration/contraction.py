@@ -15,7 +15,7 @@ from .state import State
 DIVERGED = 3.0
 # Steps on the first mesh alone, which show a divergence before it costs any refinement.
 TRIAL_STEPS = 20
-# So many steps without a new least ν mean a cycle.
+# So many steps without a new least ν or ‖w‖ mean a cycle.
 STAGNATION_STEPS = 150
 MAX_STEPS = 10_000
 # The paper's tolerances suit solutions with ‖∇u‖ in this range, on plane domains of its size.
@@ -27,6 +27,7 @@ OVER_GRADIENT, OVER_UPDATE = 20.0, 3.0
 
 class _Rehearsal(NamedTuple):
     first_update: float
+    first_estimator: float
     gradient_norm: float
     growth: float | None  # of the updates in a step, if they diverge
 
@@ -36,26 +37,29 @@ def _rehearse(state: State, alpha: float) -> _Rehearsal:
     exterior, riesz, norms = ExteriorProblem(Solver("auto")), RieszProblem(Solver("auto")), []
     for _ in range(TRIAL_STEPS):
         state = riesz.solve(exterior.solve(state)[0])[0]
+        if not norms:
+            estimator = float(exterior.estimate(state).sum() + riesz.estimate(state).sum()) ** 0.5
         norms.append(riesz.norm)
         if not riesz.norm <= DIVERGED * (min(norms) + 1e-6 * norms[0]):
-            return _Rehearsal(norms[0], np.nan, norms[-1] / norms[-2])
+            return _Rehearsal(norms[0], estimator, np.nan, norms[-1] / norms[-2])
         assert state.w is not None
         state = replace(state, u=state.u + alpha * state.w)
     grad = state.field.grad
     size = state.level.interior.integral(dot(grad, grad)) ** 0.5 + riesz.norm
     # The data may be invisible on this mesh, though not to its estimators.
-    size = size or float(exterior.estimate(state).sum() + riesz.estimate(state).sum()) ** 0.5
-    return _Rehearsal(max(norms[0], size), size, None)
+    return _Rehearsal(norms[0], estimator, size or estimator, None)
 
 
 def tolerance_unit(state: State, alpha: float, adapt_gamma: bool) -> float:
     """1 for data of the paper's size. Refuses an α that diverges, before that costs any refinement."""
-    update, norm, growth = _rehearse(state, alpha)
+    update, estimator, norm, growth = _rehearse(state, alpha)
     if growth is None:
+        if state.u.any():  # An earlier solution: go on from its accuracy.
+            return estimator + update
         low, high = PAPER_NORMS
         if norm == 0 or ((state.level.data.dim, state.level.data.length) == (2, 1) and low <= norm <= high):
             return 1.0
-        return OVER_UPDATE * update if adapt_gamma else OVER_GRADIENT * norm
+        return OVER_UPDATE * max(update, norm) if adapt_gamma else OVER_GRADIENT * norm
     advice, again = _stable_alpha(alpha, growth), 0
     while again < 5 and (later := _rehearse(state, advice).growth):
         advice, again = _stable_alpha(advice, later), again + 1
@@ -78,15 +82,16 @@ class Watch:
     """Raises once the updates show that the iteration does not contract."""
 
     def __init__(self, alpha: float) -> None:
-        self._alpha, self._steps = alpha, 0
-        self._least, self._least_at, self._last = np.inf, 0, np.inf
+        self._alpha, self._steps, self._last_progress = alpha, 0, 0
+        self._least_nu = self._least_norm = self._last = np.inf
 
     def __call__(self, norm: float, nu: float) -> None:
         self._steps += 1
-        if nu < self._least:
-            self._least, self._least_at = nu, self._steps
+        if nu < self._least_nu or norm < self._least_norm:
+            self._last_progress = self._steps
+        self._least_nu, self._least_norm = min(nu, self._least_nu), min(norm, self._least_norm)
         growth, self._last = norm / self._last if self._last else 1.0, norm
-        if not norm <= DIVERGED * self._least or self._steps - self._least_at > STAGNATION_STEPS:
+        if not norm <= DIVERGED * self._least_nu or self._steps - self._last_progress > STAGNATION_STEPS:
             raise _divergence(self._alpha, growth, _stable_alpha(self._alpha, growth))
         if self._steps > MAX_STEPS:
             raise ConvergenceError(

@@ -7,10 +7,12 @@ from ..arrays import Floats
 from ..fem.preconditioner import SparseSystem
 from ..fem.tensors import lowest_eigenvalue, plus_identity, symmetric_part
 from .pcg import Solver
-from .state import State
+from .state import Level, State
 
 # Below this material the exterior, not the body, decides the trace: the Riesz map then needs two solves.
 WEAK = 0.1
+# Volume over surface times diameter is above this for a square, a cube and the L-shape.
+BULKY = 0.05
 # Keeps the matrices regular where a law has a flat spot, as a power law has at zero.
 LEAST_SLOPE = 1e-10
 # A skew part below this is the noise of difference quotients.
@@ -48,8 +50,9 @@ class Linearisation:
             self.jacobian = self.symmetric + interior.matrix(skew, drift, growth)
 
         self._stiffness, self._dirichlet = self.symmetric, None
-        if self.weakest < WEAK:
-            self._stiffness = self.symmetric + interior.matrix(np.where(lowest < WEAK, 1 - lowest, 0))
+        air = _bulkiness(level)
+        if self.weakest < WEAK * air:
+            self._stiffness = self.symmetric + interior.matrix(np.where(lowest < WEAK * air, air - lowest, 0))
             self._dirichlet = SparseSystem(_decoupled(self.symmetric, level.trace.dofs), level.space)
         self._robin = SparseSystem(
             self._stiffness + diags_array(level.trace.adjoint(level.boundary_weights)), level.space
@@ -73,6 +76,16 @@ class Linearisation:
             w += results[1].x
         solver.solves += len(results)
         return w, max(result.error / (result.initial_error or 1.0) for result in results)
+
+
+def _bulkiness(level: Level) -> float:
+    """The material that is about as stiff across the body as the exterior is: 1, but less for a thin body.
+
+    A stiffer Riesz map would make the updates understate the error.
+    """
+    boundary = level.mesh.boundary
+    surface = boundary.sizes @ np.minimum(boundary.hull_diameters, level.data.diameter)
+    return min(float(level.space.sizes.sum() / surface) / BULKY, 1.0)
 
 
 def _decoupled(matrix: csr_array, dofs: Floats) -> csr_array:

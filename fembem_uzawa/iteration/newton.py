@@ -26,7 +26,7 @@ FIRST_STEP_SHARE, FINEST_SOLVE = 0.25, 1e-5
 # A linearisation is trusted to reduce the error by this factor.
 FORCING = 0.02
 # The error is up to the update over the operator's least gain. The tolerance allows for this one.
-ORDINARY_GAIN = 0.4
+ORDINARY_GAIN, LEAST_GAIN = 0.4, 1e-4
 MAX_NEWTON_STEPS = 200
 # An error below this that no longer falls is rounding. It still counts towards the estimate.
 ROUNDING_PLATEAU = 1e-5
@@ -39,7 +39,7 @@ class Newton:
         self._automatic, self.symmetric = coupling == "auto", coupling == "symmetric"
         self.bem, self.fem = Solver("auto"), Solver("auto")
         #: The Riesz norm of the last update w.
-        self.update_norm = 0.0
+        self.update_norm, self._gain = 0.0, 1.0
         self._linearisation: Linearisation | None = None
 
     def forget_mesh(self) -> None:
@@ -51,7 +51,7 @@ class Newton:
         `error` is a guess of the algebraic error that the state has now.
         """
         level, linear = state.level, state.level.data.linear
-        least, stalls, gain = np.inf, 0, 1.0
+        least, stalls = np.inf, 0
         for _ in range(MAX_NEWTON_STEPS):
             load = level.exterior.dirichlet_load(state.exterior_trace)
             goal = tolerance / np.clip(error, tolerance, 1.0)
@@ -66,7 +66,7 @@ class Newton:
             self.update_norm = abs(inner(w, residual)) ** 0.5
             accuracy = Accuracy(state)
             norms = accuracy.update_norms(w)
-            error = accuracy.relative(norms) / gain
+            error = accuracy.relative(norms) / self._gain
             least, stalls = (error, 0) if error < 0.9 * least else (least, stalls + 1)
             if error <= tolerance or (stalls >= 2 and error <= ROUNDING_PLATEAU):
                 return state, accuracy, error
@@ -77,13 +77,16 @@ class Newton:
             cycle = self._direction(
                 state, accuracy, w, max(reduction, max(inexactness / 4, 1e-9) if linear else FORCING)
             )
-            gain = float(np.clip(cycle.least_gain / ORDINARY_GAIN, 1e-3, 1.0))
+            # A short cycle may miss a weak mode that an earlier one has found; a new tangent may not have it.
+            bound = min(self._gain if linear else 3 * self._gain, 1.0)
+            self._gain = float(np.clip(cycle.least_gain / ORDINARY_GAIN, LEAST_GAIN, bound))
             state = self._advance(state, cycle, 1.0 if linear else self._damping(state, cycle, residual))
             if linear:  # The recurrence knows the new update, up to the errors of the inner solves.
                 accuracy = Accuracy(state)
                 drift = np.hypot(inexactness, cycle.drift) * accuracy.relative(norms)
                 error = (
-                    float(np.hypot(accuracy.relative(accuracy.update_norms(cycle.residual)), drift)) / gain
+                    float(np.hypot(accuracy.relative(accuracy.update_norms(cycle.residual)), drift))
+                    / self._gain
                 )
                 if error <= tolerance:
                     self.update_norm = abs(inner(cycle.residual, linearisation.metric(cycle.residual))) ** 0.5
@@ -91,8 +94,8 @@ class Newton:
         raise ConvergenceError(
             f"The iteration stalls at a relative error of {least:.2g} on {len(level.mesh):,} elements. "
             "Check that material is continuous and grows with the gradient, and that reaction does not fall "
-            "with u. In 2D, a reaction may also need a reference_length above the body's diameter. For strong "
-            "convection, start from a finer mesh."
+            "with u. In 2D, a reaction may also need a reference_length above the body's diameter. For "
+            "strong convection, start from a finer mesh."
         )
 
     def _linearise(self, state: State) -> Linearisation:

@@ -55,10 +55,11 @@ class Uzawa:
 
     def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
         bem, fem = Solver(self.inner), Solver(self.inner)
-        exterior, riesz, refine = ExteriorProblem(bem), RieszProblem(fem), _Refiner(budget, state.level.mesh)
+        exterior, riesz, refine = ExteriorProblem(bem), RieszProblem(fem), _Refiner(budget)
         unit = tolerance_unit(state, self.alpha, self.adapt_gamma)
         gamma, previous, watch = self.gamma, 0.0, Watch(self.alpha)
         tolerance = self.eps1 or unit * (1.0 if self.adapt_gamma else gamma)
+        first_size = len(state.level.mesh)
         while True:
             state, first = adapt(exterior, state, tolerance, self.theta, refine)  # [i]
             state, second = adapt(riesz, state, tolerance, self.theta, refine)  # [ii]
@@ -73,6 +74,7 @@ class Uzawa:
             yield Step(
                 state, estimate, {**row, **solver_counts(bem, fem), "tolerance": tolerance, "gamma": gamma}
             )
+            refine.may_stop = len(state.level.mesh) > first_size
             if refine.limit and iteration_error <= SETTLED * estimate.value:
                 raise refine.limit
             tolerance, previous = gamma * tolerance, riesz.norm  # [v]
@@ -94,17 +96,17 @@ def _relative_error(state: State, riesz: RieszProblem, exterior: Outcome) -> tup
 
 
 class _Refiner:
-    """Ends the run at the budget's limit. If even the given mesh may not grow, it goes on there."""
+    """Ends the run at the budget's limit; but until a finished step has refined, it only freezes the mesh."""
 
-    def __init__(self, budget: Budget, first: Triangulation) -> None:
-        self._budget, self._first = budget, first
+    def __init__(self, budget: Budget) -> None:
+        self._budget, self.may_stop = budget, False
         self.limit: Exhausted | None = None
 
     def __call__(self, mesh: Triangulation, marked: Ints) -> Refinement | None:
         try:
             return None if self.limit else self._budget.refine(mesh, marked, mesh.dim)
         except Exhausted as limit:
-            if mesh is not self._first:
+            if self.may_stop:
                 raise
             self.limit = limit
             return None
