@@ -8,7 +8,7 @@ from numpy.polynomial import legendre
 from ...arrays import Bools, Floats, Ints
 from ...compiled import in_threads
 from ..kernels import Panels
-from . import integrals
+from . import galerkin, integrals, potentials
 
 
 @cache
@@ -32,7 +32,7 @@ def _weighted(ends: Floats, charges: Floats) -> Floats:
 def _cauchy_integral(ends: Floats, charges: Floats, x: Floats, owners: Ints) -> Floats:
     result = np.empty(len(x), complex)
     arguments = (x, owners, ends, charges, _weighted(ends, charges), result)
-    in_threads(integrals.cauchy_integral, len(x), *arguments, work=len(x) * len(ends))
+    in_threads(potentials.cauchy_integral, len(x), *arguments, work=len(x) * len(ends))
     return result
 
 
@@ -53,9 +53,7 @@ class CurveKernels:
         count = len(panels.nodes)
         geometry = (_ends(panels), panels.nodes, _to_legendre(panels.order), tuple(range(panels.order)))
         work = 30 * (count + 200) * new_panels.sum()
-        in_threads(
-            integrals.assemble_rows, count, *geometry, new_panels, new_nodes, single, double, work=work
-        )
+        in_threads(galerkin.assemble_rows, count, *geometry, new_panels, new_nodes, single, double, work=work)
 
     def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
         ends = _ends(panels)
@@ -72,7 +70,7 @@ class CurveKernels:
         dipoles = trace[panels.nodes] @ _to_legendre(panels.order).T * (-1j * chords / np.abs(chords))
         charges, single = density.reshape(len(ends), -1), np.empty(len(z))
         arguments = (z, ends, charges, _weighted(ends, charges), single)
-        in_threads(integrals.single_layer, len(z), *arguments, work=10 * len(z) * len(ends))
+        in_threads(potentials.single_layer, len(z), *arguments, work=10 * len(z) * len(ends))
         gradient = _complex_gradient(panels, density, trace, z, nobody)
         return _cauchy_integral(ends, dipoles, z, nobody).real - single, np.column_stack(
             [gradient.real, -gradient.imag]

@@ -1,0 +1,149 @@
+"""The Galerkin entries of V and K, for pairs of straight panels."""
+
+import numpy as np
+
+from ...arrays import Bools, Floats, Ints
+from ...compiled import inlined, kernel, vector_kernel
+from .integrals import MAX_POINTS, NODES, WEIGHTS, length, moments, points_needed
+
+# At a shared vertex the integrand is like s log s, which MAX_POINTS resolve on this share of a panel.
+SHARED_VERTEX_SHARE = 1e-4
+
+
+@kernel
+def _same_panel(half_length: float, single: Floats, double: Floats) -> None:
+    """∬ P_k(s) P_l(t) log|s − t| = 8 / ((k + l)(k + l + 2)((k − l)² − 1)) for even k + l > 0."""
+    single[:], double[:] = 0, 0
+    for k in range(len(single)):
+        for m in range(k % 2, len(single), 2):
+            if k + m > 0:
+                single[k, m] = 8 / ((k + m) * (k + m + 2) * ((k - m) ** 2 - 1))
+    single[0, 0] = 4 * np.log(2 * half_length) - 6
+
+
+@kernel
+def _near_pair(c: complex, d: complex, a: complex, b: complex, single: Floats, double: Floats) -> None:
+    """∫ P_k(s) logs[l] ds and ∫ P_k(s) 2 Im Q_l ds over the panel cd, for the `moments` of the panel ab.
+
+    The integrands are analytic but at a and b, so the intervals are halved towards these. Positions count
+    from the nearer end of cd, to keep their digits beside a tiny neighbour.
+    """
+    order = len(single)
+    logs, q, pending = np.empty(order), np.empty(order + 1, np.complex128), np.empty((80, 2))
+    single[:], double[:] = 0, 0
+    shortest = SHARED_VERTEX_SHARE * min(length(d - c), length(b - a))
+    for end, inward, sign in ((c, (d - c) / 2, -1.0), (d, (c - d) / 2, 1.0)):
+        pending[0, 0], pending[0, 1], top = 0.5, 0.5, 0
+        while top >= 0:
+            centre, radius = pending[top, 0], pending[top, 1]
+            reach, distance = radius * length(inward), np.inf
+            for vertex in (a, b):
+                gap = length(end - vertex + centre * inward)
+                distance = min(distance, 2.1 * reach if vertex == end and gap < shortest else gap)
+            n = points_needed(distance, reach, order - 1)
+            if n > MAX_POINTS and radius > max(1e-15 * centre, 1e-20):
+                pending[top, 0], pending[top + 1, 0] = centre - radius / 2, centre + radius / 2
+                pending[top, 1] = pending[top + 1, 1] = radius / 2
+                top += 1
+                continue
+            top, n = top - 1, min(n, MAX_POINTS)
+            for node in range(n):
+                along = centre + radius * NODES[n, node]
+                moments(end - a + along * inward, end - b + along * inward, (b - a) / 2, logs, q)
+                s, before, legendre = sign * (1 - along), 0.0, radius * WEIGHTS[n, node, 0]
+                for k in range(order):
+                    for m in range(order):
+                        single[k, m] += legendre * logs[m]
+                    for m in range(order + 1):
+                        double[k, m] += legendre * 2 * q[m].imag
+                    before, legendre = legendre, ((2 * k + 1) * s * legendre - k * before) / (k + 1)
+
+
+@vector_kernel
+def assemble_rows(
+    start: int,
+    stop: int,
+    ends: Floats,
+    nodes: Ints,
+    to_legendre: Floats,
+    degrees: tuple[int, ...],
+    new_panels: Bools,
+    new_nodes: Bools,
+    single: Floats,
+    double: Floats,
+) -> None:
+    """The new entries in the rows of panels start…stop. Of V, those up to the diagonal and their mirrors.
+
+    `degrees` is (0, …, p − 1): a tuple's length is known to the compiler, which then unrolls the loops.
+    """
+    order = len(degrees)
+    centres, halves = (ends[:, 0] + ends[:, 1]) / 2, (ends[:, 1] - ends[:, 0]) / 2
+    lengths = np.abs(halves)
+    touches_new = np.array([new_nodes[nodes[j, 0]] or new_nodes[nodes[j, 1]] for j in range(len(nodes))])
+    every, some = np.arange(len(nodes)), np.flatnonzero(touches_new)
+    logs, angles = np.empty((order, order)), np.empty((order, order + 1))
+    for i in range(start, stop):
+        for k in range(order):
+            for node in range(len(new_nodes)):
+                if new_panels[i] or new_nodes[node]:
+                    double[i * order + k, node] = 0
+        for j in every if new_panels[i] else some:
+            with_single = j <= i and (new_panels[i] or new_panels[j])
+            apart = (ends[i, 0] - ends[j, 0]) + (halves[i] - halves[j])
+            distance = length(centres[i] - centres[j])
+            outer = points_needed(distance - lengths[j], lengths[i], order - 1)
+            inner = points_needed(distance - lengths[i], lengths[j], order)
+            if i == j:
+                _same_panel(lengths[i], logs, angles)
+            elif max(outer, inner) > MAX_POINTS:
+                _near_pair(ends[i, 0], ends[i, 1], ends[j, 0], ends[j, 1], logs, angles)
+            else:
+                _far_pair(apart, halves[i], halves[j], outer, inner, degrees, with_single, logs, angles)
+            for k in range(order):
+                row = i * order + k
+                if with_single:
+                    for m in range(k + 1 if i == j else order):
+                        entry = logs[k, m] * lengths[i] * lengths[j] / (-2 * np.pi)
+                        single[row, j * order + m] = single[j * order + m, row] = entry
+                for local in range(order + 1):
+                    if new_panels[i] or new_nodes[nodes[j, local]]:
+                        entry = 0.0
+                        for m in range(order + 1):
+                            entry += angles[k, m] * to_legendre[m, local]
+                        double[row, nodes[j, local]] += entry * lengths[i] / (2 * np.pi)
+
+
+@inlined
+def _far_pair(
+    apart: complex,
+    test: complex,
+    source: complex,
+    outer: int,
+    inner: int,
+    degrees: tuple[int, ...],
+    with_single: bool,
+    single: Floats,
+    double: Floats,
+) -> None:
+    """As `_near_pair`, by a product of Gauss rules, from the half-vectors and the centres' offset."""
+    order = len(degrees)
+    for k in range(order):
+        double[k, order] = 0
+        for m in range(order):
+            single[k, m] = double[k, m] = 0
+    for s in range(outer):
+        x = apart + NODES[outer, s] * test
+        height = x.real * source.imag - x.imag * source.real
+        for t in range(inner):
+            square = (x.real - NODES[inner, t] * source.real) ** 2 + (
+                x.imag - NODES[inner, t] * source.imag
+            ) ** 2
+            angle = height / square
+            for k in range(order):
+                for m in range(order + 1):
+                    double[k, m] += WEIGHTS[outer, s, k] * WEIGHTS[inner, t, m] * angle
+            if with_single:
+                logarithm = 0.5 * np.log(square)
+                for k in range(order):
+                    for m in range(order):
+                        single[k, m] += WEIGHTS[outer, s, k] * WEIGHTS[inner, t, m] * logarithm
