@@ -68,14 +68,18 @@ def _draw_triangles(ax: Any, curves: list[Floats], rates: Floats) -> None:
     tail = np.array([(first + last) / 2, last])
     measured = {side: -np.diff(outermost(tail, side))[0] / np.diff(tail)[0] for side in (1, -1)}
     ends = dict.fromkeys(measured, last - width / 4)
-    for rate in rates:
-        side = min(measured, key=lambda side: abs(measured[side] - rate))
+    sides = [min(measured, key=lambda side: abs(measured[side] - rate)) for rate in rates]
+    if len(rates) > 1 and len(set(sides)) == 1:
+        # Several rates are meant for different curves, so the one that suits the empty side best goes there.
+        sides[np.argmin(abs(measured[-sides[0]] - rates))] *= -1
+    for rate, side in zip(rates, sides, strict=True):
         x = np.linspace(ends[side] - width, ends[side])
         ends[side] -= 1.5 * width
         level = side * (np.max(side * (outermost(x, side) + rate * x)) + gap)
         (left, right), (top, bottom) = np.exp(x[[0, -1]]), np.exp(level - rate * x[[0, -1]])
         corner = (right, top) if side > 0 else (left, bottom)
-        ax.fill([left, right, corner[0]], [top, bottom, corner[1]], fill=False, color="0.2", linewidth=0.9)
+        outline = {"fill": False, "color": "0.2", "linewidth": 0.9, "zorder": 2}  # In front of the grid.
+        ax.fill([left, right, corner[0]], [top, bottom, corner[1]], **outline)
         place = (corner[0], np.sqrt(top) * np.sqrt(bottom))
         align = {"ha": "left" if side > 0 else "right", "va": "center"}
         ax.annotate(_as_fraction(rate), place, (3 * side, 0), textcoords="offset points", fontsize=9, **align)
