@@ -1,6 +1,7 @@
 """What is to be solved, checked once."""
 
 from collections.abc import Callable, Mapping
+from copy import deepcopy
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import cached_property
 from typing import Any
@@ -8,17 +9,16 @@ from typing import Any
 import numpy as np
 import skfem
 
-from .applied import UniformField
+from .applied import UniformField, potential_gradient
 from .arrays import Floats, Ints
 from .errors import InputError
 from .materials.function import FunctionLaw
 from .materials.law import Law
 from .materials.linear import Linear, checked_permeability
 from .mesh.checks import check_mesh
+from .mesh.tags import own_copy, subdomain_elements
 from .user_data import UserFunction, finite_number
 
-# Fourth-order differences with this step, against the distance over which p varies, keep 11 digits.
-APPLIED_STEP = 1e-4
 # Diameters (least, best, most) at which the paper's step sizes work. In 2D, V also needs one below 1.
 DIAMETERS = {2: (0.5, 0.5**0.5, 0.9), 3: (1.1, 1.5, 1.8)}
 
@@ -66,10 +66,11 @@ class Problem:
 
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
-        for name in ("material", "source"):
-            if isinstance(value := getattr(self, name), Mapping):
-                object.__setattr__(self, name, dict(value))
-        object.__setattr__(self, "_data", Data(self))
+        # The caller may go on to change these, while solutions still refer to this problem.
+        vars(self).update(
+            mesh=own_copy(self.mesh), material=_copied(self.material), source=_copied(self.source)
+        )
+        vars(self)["_data"] = Data(self)
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self._arguments().items() if value is not None)
@@ -96,6 +97,12 @@ class Problem:
         kind = skfem.MeshTri if len(points) == 2 else skfem.MeshTet
         vars(self).update(state, mesh=kind(points, t, boundaries or None, subdomains))
         vars(self)["_data"] = Data(self)
+
+
+def _copied(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _copied(entry) for key, entry in value.items()}
+    return deepcopy(value) if isinstance(value, np.ndarray | list | tuple) else value
 
 
 Datum = float | UserFunction
@@ -160,7 +167,7 @@ class Data:
         if self.applied is None or self.uniform_field:
             return -np.multiply.outer(self.uniform_field or np.zeros(self.dim), np.ones(x.shape[1:]))
         distance = np.linalg.norm(np.moveaxis(x, 0, -1) - self.box[0], axis=-1)
-        return self.applied.gradient(x, APPLIED_STEP * np.maximum(distance, self.diameter))
+        return potential_gradient(self.applied, x, np.maximum(distance, self.diameter))
 
 
 def sample(datum: Datum, x: Floats, *others: Floats) -> Floats:
@@ -206,15 +213,6 @@ def _law(value: Any, name: str, dim: int) -> Law:
             if array is not None and array.ndim and len(array) != dim:
                 raise InputError(f"{name} is for {len(array)} dimensions, but the mesh is {dim}D.")
     return law
-
-
-def subdomain_elements(mesh: skfem.Mesh, key: Any, argument: str) -> Ints:
-    subdomains = mesh.subdomains or {}
-    name = key if key in subdomains else str(key)
-    if name not in subdomains:
-        known = f"Its subdomains are {', '.join(map(repr, subdomains))}." if subdomains else "It has none."
-        raise InputError(f"{argument} names the subdomain {key!r}, which the mesh does not have. {known}")
-    return np.asarray(subdomains[name])
 
 
 def _by_subdomain(

@@ -37,8 +37,8 @@ def first_state(level: Level, start: Solution | None) -> State:
     state, (low, high) = State.zero(level), MAGNITUDES
     if level.data_gradient and not low < level.data_gradient < high:
         raise InputError(
-            f"source, jump, flux_jump, applied and material cause gradients of about {level.data_gradient:.0e}, "
-            "whose squares floating point cannot hold. Choose other units."
+            f"source, jump, flux_jump, applied and material cause gradients of about "
+            f"{level.data_gradient:.0e}, whose squares floating point cannot hold. Choose other units."
         )
     if start is None or level.data_gradient == 0:  # No relative error could lead from a start to zero.
         return state

@@ -21,8 +21,9 @@ from .fem.operator import InteriorOperator
 from .fem.space import Space
 from .iteration.history import History
 from .materials.bh_curve import MU_0
+from .mesh.tags import subdomain_elements
 from .mesh.triangulation import Triangulation
-from .problem import Problem, subdomain_elements
+from .problem import Problem
 from .user_data import finite_array
 
 # Points are evaluated this many at a time, which bounds the memory.
@@ -127,6 +128,8 @@ class Solution:
             own = np.isin(
                 self._triangulation.roots, subdomain_elements(self.problem.mesh, subdomain, "subdomain")
             )
+            if not own.any():
+                raise InputError(f"The subdomain {subdomain!r} has no elements, and so no mean.")
             integrals, sizes = integrals[..., own], sizes[own]
         return integrals.sum(axis=-1) / sizes.sum()
 
@@ -178,7 +181,7 @@ class Solution:
     def _integrals(self, quantity: str) -> Floats:
         """Over each element, which is the last axis."""
         factors = {"potential": 1.0, "gradient": 1.0, "flux": 1.0, "H": -1.0, "B": -MU_0}
-        if quantity not in factors:
+        if quantity not in list(factors):
             raise InputError(f"quantity must be one of {', '.join(map(repr, factors))}, not {quantity!r}.")
         operator = InteriorOperator(self.problem._data, self._space, with_mass=False)
         value, gradient = operator.field(self._unknowns.u)

@@ -15,7 +15,7 @@ from .iteration.accuracy import Estimate
 from .iteration.budget import Budget, Exhausted
 from .iteration.history import History
 from .iteration.state import Level, State
-from .iteration.step import ROUNDING_ERROR, Step
+from .iteration.step import ROUNDING_ERROR, Method, Step
 from .iteration.true_error import true_errors
 from .iteration.uzawa import Uzawa
 from .problem import Problem
@@ -36,7 +36,7 @@ def solve(
     order: int = 1,
     rtol: float | None = None,
     max_elements: int | None = None,
-    method: Accelerated | Uzawa | None = None,
+    method: Method | None = None,
     backend: str = "bempp",
     start: Solution | None = None,
     callback: Callable[[Solution], object] | None = None,

@@ -11,6 +11,8 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     """The content of a file. Text with a byte-order mark, or in UTF-16, comes back as plain UTF-8."""
     try:
         content = Path(path).read_bytes()
+    except TypeError:
+        raise InputError(f"path must be the path of a file, not {path!r:.80}.") from None
     except OSError as error:
         raise InputError(f"Cannot open the file: {error.strerror}. Check the path {str(path)!r}.") from error
     encoding = _wide_encoding(content)

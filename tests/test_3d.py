@@ -35,10 +35,12 @@ def test_rtol_holds(material):
 
 
 def test_uzawa_converges():
-    history = solve(fb.examples.fichera(), method=fb.Uzawa(0.02, 0.98), rtol=0, max_elements=5_000).history
-    assert (
-        history["elements"][-1] > 1_500 and history["error_h1"][-1] * history["elements"][-1] ** (1 / 3) < 1
+    paper, default = (
+        solve(fb.examples.fichera(), method=method, rtol=0, max_elements=12_000).history
+        for method in (fb.Uzawa(0.1, 0.95), None)
     )
+    constants = [run["error_h1"][-1] * run["elements"][-1] ** (1 / 3) for run in (paper, default)]
+    assert paper["error_h1"][-1] < paper["error_h1"][0] / 3 and constants[0] < 2 * constants[1]
 
 
 def test_nonlinear_material():

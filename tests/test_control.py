@@ -1,5 +1,6 @@
 """Limits, restarts, interruptions and what the library leaves alone."""
 
+import copy
 import subprocess
 import sys
 import warnings
@@ -130,3 +131,24 @@ def test_solving_in_2d_imports_nothing_heavy():
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stdout.strip() == b""
     )
+
+
+def test_later_changes_to_the_arguments_do_not_reach_a_solution():
+    mesh, tensor = box(1, 1), 10 * np.eye(2)
+    solution = fb.solve(replace(SQUARE, mesh=mesh, material=tensor), rtol=0.03)
+    mesh.p[0] += 1
+    tensor *= 10
+    assert copy.deepcopy(solution).dipole_moment[0] == pytest.approx(1.734087, abs=5e-4)
+    assert solution.potential([0, 2]) == pytest.approx(0, abs=1e-3)
+
+
+def test_subdomains_as_masks_lists_and_numbers():
+    left = SQUARE.mesh.p[0, SQUARE.mesh.t].mean(axis=0) < 0
+    mesh = SQUARE.mesh.with_subdomains({1: left, "right": list(np.flatnonzero(~left)), "none": []})
+    solution = fb.solve(replace(SQUARE, mesh=mesh, material={"1": 10, "right": 10, "none": 3}), rtol=0.03)
+    assert set(solution.mesh.subdomains[1]) == set(solution.mesh.elements_satisfying(lambda x: x[0] < 0))
+    np.testing.assert_allclose(9 * solution.mean("H", 1), [1.734087, 0], atol=5e-3)
+    with pytest.raises(fb.InputError, match="no elements"):
+        solution.mean("H", "none")
+    with pytest.raises(fb.InputError, match="subdomain 'far' must hold indices from 0 to 7"):
+        fb.Problem(mesh.with_subdomains({"far": np.array([8])}))

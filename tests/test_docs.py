@@ -20,7 +20,7 @@ def blocks(page):
 
 
 def in_this_environment(command):
-    """The README's commands first set up an environment, which `.ci/run` tries. Here the tests only get listed."""
+    """`.ci/run` tries the README's set-up. Here it is left out, and the tests are only listed."""
     command = re.sub(r"^python3 -m venv .* && \.venv/bin/", "", command, flags=re.MULTILINE)
     return re.sub(
         r"^pytest .*", rf"\g<0> --collect-only -q '{ROOT}/tests/test_docs.py'", command, flags=re.MULTILINE

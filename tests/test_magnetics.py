@@ -127,3 +127,12 @@ def test_points_keep_their_shape():
     inside = np.abs(grid).max(axis=0) <= 0.5
     np.testing.assert_allclose(solution.flux(grid), np.where(inside, 3, 1) * solution.gradient(grid))
     np.testing.assert_allclose(solution.potential(solution.basis.doflocs), solution.u, atol=1e-12)
+
+
+def test_applied_gradient_near_its_source_and_on_its_branch_cut():
+    """A wire at (−1000, 0) beside a body of air."""
+    solution = fb.solve(fb.Problem(box(1, 1), applied=lambda x: -np.arctan2(x[1], x[0] + 1000)), order=2)
+    offsets = np.array([[500, 0.05, 1e-3, -3], [1, 0.02, 0, 0]])
+    exact = np.array([-offsets[1], offsets[0]]) / (offsets**2).sum(axis=0)
+    errors = np.linalg.norm(solution.H(offsets - [[1000], [0]]) - exact, axis=0)
+    assert (errors < 1e-3 * np.linalg.norm(exact, axis=0)).all()

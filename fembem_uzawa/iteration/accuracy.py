@@ -22,6 +22,8 @@ INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.
 BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
 # With linear elements the volume residual is the whole source, whose effect the jumps have already shown.
 LINEAR_VOLUME_WEIGHT = 0.2
+# A stiffness that varies by less than this factor inside an element is resolved enough for the residuals.
+SHARP_CHANGE = 1.5
 # On a mesh that resolves little, residuals understate the error: the estimate e becomes e (1 + CAUTION e).
 CAUTION, MOST_CAUTION = 1.5, 1.4
 # A field that is this small against u / diameter, inside and outside, is the rounding of a constant u.
@@ -90,6 +92,22 @@ class Accuracy:
         squares *= self._anisotropy
         return squares / INTERIOR_RATIO[mesh.dim, self.level.order] ** 2
 
+    def _unresolved_layers(self) -> Floats:
+        """Where a law changes sharply with x inside an element, the flux is smooth and the gradient is not.
+
+        A constant gradient then errs by the flux's deviation from its mean, over the local stiffness.
+        """
+        interior, result = self.level.interior, np.zeros(len(self.stiffness))
+        local = np.maximum(mean_eigenvalue(self._state.tangent), 1e-30)
+        elements = np.flatnonzero(local.max(axis=1) > SHARP_CHANGE * local.min(axis=1))
+        x, dim = interior.x[:, elements], self.level.mesh.dim
+        grad = np.broadcast_to((self._state.field.grad[:, elements] @ interior.weights)[:, :, None], x.shape)
+        roots = np.repeat(self.level.mesh.roots[elements], len(interior.weights))
+        flux = self.level.data.flux(roots, x.reshape(dim, -1), grad.reshape(dim, -1)).reshape(x.shape)
+        errors = (flux - (flux @ interior.weights)[:, :, None]) / local[elements]
+        result[elements] = (errors**2 * interior.dx[elements]).sum(axis=(0, 2))
+        return result
+
     def _flatness(self) -> Floats:
         """Width over height of the element behind each facet of Γ, where that is unusually large."""
         boundary, dim = self.level.mesh.boundary, self.level.mesh.dim
@@ -109,7 +127,7 @@ class Accuracy:
             outside = np.bincount(regions, squares)
         flux = _ratio(gradient * self.stiffness**2, self.norms[1])
         if mu_squared is not None and not all(law.linear for law in self.level.data.laws):
-            gradient = gradient + hidden_squares(self._state)
+            gradient = gradient + hidden_squares(self._state) + self._unresolved_layers()
         gradient = _ratio(gradient, self.norms[0])
         shares = np.maximum(gradient, flux)
         if mu_squared is not None:

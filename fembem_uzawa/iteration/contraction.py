@@ -34,7 +34,8 @@ class _Rehearsal(NamedTuple):
 
 def _rehearse(state: State, alpha: float) -> _Rehearsal:
     """Iterate on the first mesh alone."""
-    exterior, riesz, norms = ExteriorProblem(Solver("auto")), RieszProblem(Solver("auto")), []
+    exterior, riesz = ExteriorProblem(Solver("auto")), RieszProblem(Solver("auto"))
+    norms: list[float] = []
     for _ in range(TRIAL_STEPS):
         state = riesz.solve(exterior.solve(state)[0])[0]
         if not norms:

@@ -60,6 +60,8 @@ def hidden_squares(state: State) -> Floats:
         growth = np.maximum(flux / own, 1)
         # A tip that is hardly stiffer than air draws in no more flux.
         excess = np.minimum((factor - growth) * strengths, flux / 2)
-        tips = np.maximum(tips, excess * growth ** (-1 / exponents))
+        size = growth ** (-1 / exponents)
+        # Higher orders resolve about 1/p² of an element, and their residuals see a tip of that size.
+        tips = np.maximum(tips, excess * size / (1 + 2 * (level.order**2 - 1) * size))
     np.maximum.at(result, elements, (TIP_SHARE * tips) ** 2 * level.space.sizes[elements])
     return result

@@ -1,7 +1,7 @@
 """What a method hands to `solve`."""
 
 from collections.abc import Iterator
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
 from .accuracy import Estimate
 from .budget import Budget
@@ -20,7 +20,7 @@ class Step(NamedTuple):
 
 class Method(Protocol):
     #: Whether its Riesz map has a mass term.
-    with_mass: bool
+    with_mass: ClassVar[bool]
 
     def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
         """Ever better states, until the caller has enough or `Exhausted` is raised."""

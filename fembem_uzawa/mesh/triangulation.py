@@ -11,6 +11,7 @@ from skfem.generic_utils import OrientedBoundary
 from ..arrays import Bools, Floats, Ints
 from . import bisection
 from .boundary import Ancestor, Boundary, Sides, oriented_corners
+from .tags import oriented
 from .topology import twin_sides
 
 # An element this small against its coordinates has too few digits left to be halved.
@@ -100,7 +101,7 @@ class Triangulation:
         for name, facets in self.named_facets.items():
             numbers = self.facet_numbers(plain, facets)
             if isinstance(first.boundaries[name], OrientedBoundary):
-                numbers = OrientedBoundary(numbers, (plain.f2t[0, numbers] != facets.elements).astype(int))
+                numbers = oriented(plain, numbers, facets.elements)
             boundaries[name] = numbers
         return type(plain)(self.points.copy(), self.t.copy(), boundaries or None, subdomains or None)
 

@@ -1,0 +1,52 @@
+"""Subdomains and named boundaries, in the one form that the package uses."""
+
+from typing import Any
+
+import numpy as np
+import skfem
+from skfem.generic_utils import OrientedBoundary
+
+from ..arrays import Ints
+from ..errors import InputError
+
+
+def own_copy(mesh: skfem.Mesh) -> skfem.Mesh:
+    """A mesh that shares no array with the given one, and whose tags are arrays of indices."""
+    plain = (skfem.MeshTri if len(mesh.p) == 2 else skfem.MeshTet)(mesh.p.copy(), mesh.t.copy())
+    subdomains = {
+        name: _indices(elements, plain.t.shape[1], f"subdomain {name!r}")
+        for name, elements in (mesh.subdomains or {}).items()
+    }
+    boundaries = {}
+    for name, facets in (mesh.boundaries or {}).items():
+        numbers = _indices(facets, mesh.facets.shape[1], f"boundary {name!r}")
+        if isinstance(facets, OrientedBoundary):
+            numbers = oriented(plain, numbers, mesh.f2t[facets.ori, numbers])
+        boundaries[name] = numbers
+    return type(plain)(plain.p, plain.t, boundaries or None, subdomains or None)
+
+
+def oriented(mesh: skfem.Mesh, facets: Ints, elements: Ints) -> OrientedBoundary:
+    """The facets as seen from the given elements."""
+    return OrientedBoundary(facets, (mesh.f2t[0, facets] != elements).astype(int))
+
+
+def _indices(selection: Any, count: int, name: str) -> Ints:
+    array = np.array(selection)
+    if array.dtype == bool and array.shape == (count,):
+        array = np.flatnonzero(array)
+    if array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= count):
+        raise InputError(
+            f"The mesh's {name} must hold indices from 0 to {count - 1}, or a mask of length {count}."
+        )
+    return array.astype(np.int32).ravel()
+
+
+def subdomain_elements(mesh: skfem.Mesh, key: Any, argument: str) -> Ints:
+    """A tag may be given as a number or as a string."""
+    subdomains = mesh.subdomains or {}
+    for name, elements in subdomains.items():
+        if str(name) == str(key):
+            return elements
+    known = f"Its subdomains are {', '.join(map(repr, subdomains))}." if subdomains else "It has none."
+    raise InputError(f"{argument} names the subdomain {key!r}, which the mesh does not have. {known}")
