@@ -8,6 +8,9 @@ from ..compiled import in_threads, kernel, vector_kernel
 from ..errors import InputError
 from .kernels import Kernels, Panels
 
+# On a busy machine LAPACK's threads wait for each other ten times longer than a matrix this small takes.
+SINGLE_THREADED = 600
+
 
 @vector_kernel
 def _product(start: int, stop: int, matrix: Floats, x: Floats, result: Floats) -> None:
@@ -115,6 +118,23 @@ def _add_groups(single: Floats, order: int, groups: Ints, sums: Floats) -> None:
             sums[groups[i], groups[j]] += single[i * order, j * order]
 
 
+@vector_kernel
+def _factorise_upper(matrix: Floats) -> bool:
+    """Overwrite the upper triangle with U, where UᵀU is the matrix. True if it is not positive definite."""
+    for i in range(len(matrix)):
+        row = matrix[i, i:].astype(np.float64)
+        for k in range(i):
+            earlier, factor = matrix[k, i:], matrix[k, i]
+            for j in range(len(row)):
+                row[j] -= factor * earlier[j]
+        if not row[0] > 0:
+            return True
+        pivot = np.sqrt(row[0])
+        for j in range(len(row)):
+            matrix[i, i + j] = row[j] / pivot
+    return False
+
+
 class Cholesky:
     """The inverse of a positive definite matrix, which it overwrites, to the precision of its type."""
 
@@ -123,7 +143,10 @@ class Cholesky:
         matrix *= self._scale.astype(matrix.dtype)
         matrix *= self._scale.astype(matrix.dtype)[:, None]
         factorise, self._solve = lapack.get_lapack_funcs(("potrf", "trtrs"), (matrix,))
-        self._factor, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
+        if len(matrix) <= SINGLE_THREADED:
+            self._factor, failure = matrix.T, _factorise_upper(matrix)
+        else:
+            self._factor, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
         if failure:
             raise InputError(
                 "The single-layer matrix of this mesh is not positive definite: two parts of its boundary "
