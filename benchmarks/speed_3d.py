@@ -1,5 +1,10 @@
 """3D, beside NGSolve and a plain bempp-cl script: python benchmarks/speed_3d.py."""
 
+import cProfile
+import pstats
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import skfem
 from common import Report, box, in_new_process, peak_gigabytes, timed
@@ -13,6 +18,12 @@ POLARISABILITY = 3.644305190
 NGSOLVE_SETTINGS = [
     {"bonus": bonus, "fmm_minorder": expansion, "tolerance": 1e-4} for bonus in (0, 1) for expansion in (4, 6)
 ]
+PARTS = {
+    "new entries of V and K": ("compiled.py", "assemble"),
+    "copying the old ones": ("dense.py", "_carried_over"),
+    "products with V and K": ("dense.py", "_multiply"),
+    "estimator μ": ("estimator.py", "mu_squared"),
+}
 
 
 def inside(x):
@@ -64,13 +75,19 @@ def iron_cube(elements, **options):
 
 
 def large_run(name):
-    if name == "Fichera corner":
-        solution = fb.solve(fb.examples.fichera(), rtol=0, max_elements=210_000, backend="compiled")
-    else:
-        solution = iron_cube(210_000)
-    return [
-        solution.history[column][-1].item() for column in ("elements", "facets", "seconds")
-    ], peak_gigabytes()
+    """Elements, facets and seconds; peak GB; and the seconds of each of the PARTS."""
+    with cProfile.Profile() as profile:
+        if name == "Fichera corner":
+            problem = replace(fb.examples.fichera(), exact=None)
+            solution = fb.solve(problem, rtol=0, max_elements=207_000, backend="compiled")
+        else:
+            solution = iron_cube(207_000)
+    seconds = {
+        (Path(file).name, function): entry[3]
+        for (file, _, function), entry in pstats.Stats(profile).stats.items()
+    }
+    last = [solution.history[column][-1].item() for column in ("elements", "facets", "seconds")]
+    return last, peak_gigabytes(), {part: seconds[place] for part, place in PARTS.items()}
 
 
 def ngsolve_polarisabilities(driver):
@@ -119,7 +136,9 @@ if __name__ == "__main__":
     report(f"  NGSolve's fastest, {name}: seconds", seconds)
 
     for name in ("Fichera corner", "iron cube"):
-        (elements, facets, seconds), gigabytes = in_new_process("speed_3d", "large_run", name)
+        (elements, facets, seconds), gigabytes, parts = in_new_process("speed_3d", "large_run", name)
         report(f"{name} to {elements:,} tetrahedra, {facets:,} triangles: seconds", seconds)
+        for part, spent in parts.items():
+            report(f"  {part}", spent)
         report("  peak memory, GB", gigabytes, at_most=8)
     report.finish()

@@ -1,7 +1,7 @@
 """Execute the notebooks, and fail if one of them does.
 
 python notebooks/run.py                 all of them, at their default size
-python notebooks/run.py --size 0.02     a quick check
+python notebooks/run.py --size 0.01     a quick check
 python notebooks/run.py --write 2 3     store new outputs in the second and the third
 """
 
