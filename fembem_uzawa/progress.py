@@ -1,6 +1,7 @@
 """The progress bar."""
 
 import math
+import sys
 
 
 class Progress:
@@ -17,8 +18,11 @@ class Progress:
             class Bar(tqdm):
                 monitor_interval = 0  # tqdm's watchdog thread would outlive the solve.
 
+            if notice:  # On a line of its own: a narrow terminal would cut it off the bar.
+                print(notice, file=sys.stderr, flush=True)
             layout = "{percentage:3.0f}%|{bar:20}| {elapsed} {desc}"
-            self._bar = Bar(total=1.0, desc=notice or "solving on the first mesh", bar_format=layout)
+            # Fixed sizes, since some terminals report none, and tqdm then draws nothing.
+            self._bar = Bar(total=1.0, desc="solving on the first mesh", bar_format=layout, ncols=79, nrows=9)
 
     def update(self, estimate: float, elements: int) -> None:
         if self._bar is None:
@@ -30,7 +34,7 @@ class Progress:
                 1.0 if estimate <= self._rtol else _share(1 / self._first[0], 1 / estimate, 1 / self._rtol)
             )
         self._bar.n = max(done)
-        self._bar.set_description_str(f"{elements:,} elements, estimated error {estimate:.2g}")
+        self._bar.set_description_str(f"{elements:,} elements, estimate {estimate:.2g}")
 
     def close(self) -> None:
         if self._bar is not None:

@@ -13,6 +13,7 @@ from meshes import box
 
 import fembem_uzawa as fb
 from fembem_uzawa import memory
+from fembem_uzawa.bem.surface import bempp
 
 SQUARE = fb.Problem(box(1, 1), material=10, applied=fb.uniform_field([1, 0]))
 
@@ -152,3 +153,14 @@ def test_subdomains_as_masks_lists_and_numbers():
         solution.mean("H", "none")
     with pytest.raises(fb.InputError, match="subdomain 'far' must hold indices from 0 to 7"):
         fb.Problem(mesh.with_subdomains({"far": np.array([8])}))
+
+
+def test_progress_explains_the_wait_for_bempp(monkeypatch, capfd):
+    def interrupted(*_):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(bempp, "is_warm", lambda: False)
+    monkeypatch.setattr(bempp.BemppKernels, "assemble", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fb.solve(fb.examples.fichera(), progress=True)
+    assert 'backend="compiled"' in capfd.readouterr().err

@@ -25,5 +25,5 @@ def start_up_notice(dim: int, backend: str) -> str | None:
         from .surface.bempp import is_warm
 
         if not is_warm():
-            return 'bempp-cl compiles its kernels, once per process; backend="compiled" has no such wait'
+            return 'bempp-cl will compile its kernels, once per process; backend="compiled" has no such wait.'
     return None
