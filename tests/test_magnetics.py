@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import skfem
 from closed_forms import MU_0, ellipsoid_flux_density, magnet_field
 from meshes import ball, box, disc, joined, moved, ring, shell
 
@@ -136,3 +137,14 @@ def test_applied_gradient_near_its_source_and_on_its_branch_cut():
     exact = np.array([-offsets[1], offsets[0]]) / (offsets**2).sum(axis=0)
     errors = np.linalg.norm(solution.H(offsets - [[1000], [0]]) - exact, axis=0)
     assert (errors < 1e-3 * np.linalg.norm(exact, axis=0)).all()
+
+
+def test_shield_whose_cavity_is_meshed_as_air():
+    mu, diamond = 1e4, skfem.MeshTri.init_circle(0).refined(5)
+    rings, radii = np.abs(diamond.p).sum(axis=0), np.linalg.norm(diamond.p, axis=0)
+    mesh = skfem.MeshTri(diamond.p * rings / np.where(radii > 0, radii, 1), diamond.t)
+    inner = rings[mesh.t].mean(axis=0) < 0.75
+    mesh = mesh.with_subdomains({"air": inner, "shield": ~inner})
+    solution = fb.solve(fb.Problem(mesh, material={"air": 1, "shield": mu}, applied=along_x(1, 2)))
+    exact = 4 * mu / ((mu + 1) ** 2 - 0.75**2 * (mu - 1) ** 2)
+    np.testing.assert_allclose(solution.H([0.1, 0.2]) / exact, [1, 0], atol=0.01)
