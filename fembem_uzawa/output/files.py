@@ -64,7 +64,7 @@ def _write_xdmf(path: Path, grid: Grid) -> None:
 
     with h5py.File(content, "w") as arrays:
         Writer(path, _for_meshio(grid, str), data_format="XML")
-    companion.write_bytes(content.getbuffer())
+    companion.write_bytes(content.getvalue())
 
 
 def _for_meshio(grid: Grid, spelled: Callable[[str], str]) -> Any:
