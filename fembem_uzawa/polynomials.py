@@ -24,11 +24,11 @@ def quadrature(dim: int, degree: int) -> tuple[Floats, Floats]:
     points, weights = get_quadrature({1: RefLine, 2: RefTri, 3: RefTet}[dim], degree)
     points = np.vstack([1 - points.sum(axis=0), points])
     if weights.min() <= 0 or points.min() <= 1e-9:
-        return _conical_rule(dim, degree)
+        return conical_rule(dim, degree)
     return points, weights / weights.sum()
 
 
-def _conical_rule(dim: int, degree: int) -> tuple[Floats, Floats]:
+def conical_rule(dim: int, degree: int) -> tuple[Floats, Floats]:
     """Gauss–Jacobi on a cube collapsed to the simplex."""
     from scipy.special import roots_jacobi
 

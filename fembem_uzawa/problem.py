@@ -134,8 +134,12 @@ class Data:
         self.exact = _exact(problem.exact)
 
     @property
+    def linear_laws(self) -> bool:
+        return all(law.linear for law in self.laws)
+
+    @property
     def linear(self) -> bool:
-        return all(law.linear for law in self.laws) and not (self.convection or self.reaction)
+        return self.linear_laws and not (self.convection or self.reaction)
 
     @cached_property
     def box(self) -> tuple[Floats, Floats]:

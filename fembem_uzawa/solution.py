@@ -178,17 +178,23 @@ class Solution:
             jumps, self._triangulation.roots, known.density, trace, known.shift, known.net_flux
         )
 
-    def _integrals(self, quantity: str) -> Floats:
-        """Over each element, which is the last axis."""
-        factors = {"potential": 1.0, "gradient": 1.0, "flux": 1.0, "H": -1.0, "B": -MU_0}
-        if quantity not in list(factors):
-            raise InputError(f"quantity must be one of {', '.join(map(repr, factors))}, not {quantity!r}.")
+    @cached_property
+    def _element_integrals(self) -> dict[str, Floats]:
         operator = InteriorOperator(self.problem._data, self._space, with_mass=False)
         value, gradient = operator.field(self._unknowns.u)
-        if quantity == "potential":
-            return ((value + self._unknowns.shift) * operator.dx).sum(axis=-1)
-        values = operator.flux(gradient) if quantity in ("flux", "B") else gradient
-        return factors[quantity] * (values * operator.dx).sum(axis=-1)
+        parts = {
+            "potential": value + self._unknowns.shift,
+            "gradient": gradient,
+            "flux": operator.flux(gradient),
+        }
+        integrals = {name: (values * operator.dx).sum(axis=-1) for name, values in parts.items()}
+        return {**integrals, "H": -integrals["gradient"], "B": -MU_0 * integrals["flux"]}
+
+    def _integrals(self, quantity: str) -> Floats:
+        """Over each element, which is the last axis."""
+        if quantity not in (names := list(self._element_integrals)):
+            raise InputError(f"quantity must be one of {', '.join(map(repr, names))}, not {quantity!r}.")
+        return self._element_integrals[quantity]
 
     def _at(self, x: ArrayLike, quantity: str) -> Floats:
         points, dim = finite_array(x, "x"), self._triangulation.dim

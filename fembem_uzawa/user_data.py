@@ -56,9 +56,8 @@ class UserFunction:
     def __call__(self, x: Floats, *others: Floats) -> Floats:
         shape = x.shape if self.vector else x.shape[1:]
         try:
-            with np.errstate(
-                all="ignore"
-            ):  # np.where(t > 0, f(t) / t, …) is fine; the result is checked below.
+            # np.where(t > 0, f(t) / t, …) is fine; the result is checked below.
+            with np.errstate(all="ignore"):
                 # Copies, since the function may write to its arguments.
                 result = np.asarray(self.function(np.array(x), *map(np.array, others)))
         except (IndexError, TypeError, ValueError) as error:

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..materials.linear import Linear
 from ..mesh.locate import Locator
 from ..mesh.topology import connected_parts
@@ -23,7 +23,7 @@ class ExteriorField:
     """p + u_ext. `shift` is the constant that the unknowns lack, and `net_flux` what leaves for infinity."""
 
     def __init__(
-        self, jumps: Jumps, roots: Floats, density: Floats, trace: Floats, shift: float, net_flux: float
+        self, jumps: Jumps, roots: Ints, density: Floats, trace: Floats, shift: float, net_flux: float
     ) -> None:
         self._jumps, self._spaces, self._kernels = jumps, jumps.spaces, kernels_for(jumps.spaces.dim)
         self._trace, self._shift = trace, shift
@@ -88,7 +88,7 @@ class ExteriorField:
         )
         gradient[:, near] = normal * spaces.boundary.normals[:, facets] + tangential
 
-    def _magnetic_charges(self, density: Floats, roots: Floats) -> Floats | None:
+    def _magnetic_charges(self, density: Floats, roots: Ints) -> Floats | None:
         """The jump of ∂u/∂n, if u is harmonic in bodies of one material each, and one of them is a magnet."""
         jumps, spaces, data = self._jumps, self._spaces, self._jumps.data
         low, high = SINGLE_LAYER_RANGE

@@ -31,7 +31,6 @@ class BoundarySpaces:
     def __init__(self, boundary: Boundary, order: int, length: float) -> None:
         self.boundary, self.order, self.length = boundary, order, length
         self.dim, count = len(boundary.corners), len(boundary)
-        # Vertices come first, in the mesh's order, so a refinement keeps their numbers.
         vertices, numbers = np.unique(boundary.vertices, return_inverse=True)
         inner = len(vertices) + np.arange(count * (order - 1)).reshape(count, order - 1)
         self.nodes = np.hstack([numbers.reshape(count, self.dim), inner])

@@ -7,13 +7,13 @@ import numpy as np
 import skfem
 
 from ..arrays import Floats
+from ..mesh.simplices import determinants
 from ..solution import Solution
 
 
 def mesh_report(mesh: skfem.Mesh) -> str:
     dim, count = len(mesh.p), mesh.t.shape[1]
-    corners = mesh.p[:, mesh.t]
-    sizes = np.abs(np.linalg.det((corners[:, 1:] - corners[:, :1]).T)) / math.factorial(dim)
+    sizes = np.abs(determinants(mesh.p[:, mesh.t])) / math.factorial(dim)
     cells, measure = ("triangles", "area") if dim == 2 else ("tetrahedra", "volume")
     lines = [f"{dim}D mesh of {count:,} {cells} and {mesh.p.shape[1]:,} points, {measure} {sizes.sum():.6g}"]
     lines += [f"{axis} from {x.min():.6g} to {x.max():.6g}" for axis, x in zip("xyz", mesh.p, strict=False)]

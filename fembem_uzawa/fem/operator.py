@@ -16,7 +16,7 @@ from ..problem import Data, sample
 from .space import Space
 from .tensors import apply, dot
 
-# Functions of x are sampled at about this many points at least, so that a coarse mesh misses no feature.
+# On a coarse mesh, functions of x get the richest rule that keeps the points in all below this.
 SAMPLES = 50_000
 
 

@@ -17,7 +17,7 @@ from ..fem.tensors import dot, lowest_eigenvalue, mean_eigenvalue, symmetric_par
 from .saturation import hidden_squares
 from .state import State
 
-# Residual over error, by dimension and order: a little below the least that benchmarks/calibration.py finds.
+# Residual over error, by dimension and order: set so that benchmarks/calibration.py finds no ratio below 1.
 INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8}
 BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
 # With linear elements the volume residual is the whole source, whose effect the jumps have already shown.
@@ -126,7 +126,7 @@ class Accuracy:
             squares = _ratio(squares, self.outside[regions])
             outside = np.bincount(regions, squares)
         flux = _ratio(gradient * self.stiffness**2, self.norms[1])
-        if mu_squared is not None and not all(law.linear for law in self.level.data.laws):
+        if mu_squared is not None and not self.level.data.linear_laws:
             gradient = gradient + hidden_squares(self._state) + self._unresolved_layers()
         gradient = _ratio(gradient, self.norms[0])
         shares = np.maximum(gradient, flux)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
-from ..arrays import Floats
+from ..arrays import Floats, Ints
 from ..fem.preconditioner import SparseSystem
 from ..fem.tensors import lowest_eigenvalue, plus_identity, symmetric_part
 from .pcg import Solver
@@ -28,7 +28,7 @@ class Linearisation:
         if skew is not None and np.abs(skew).max() <= SKEW_NOISE * np.abs(tangent).max():
             skew = None
         lowest = lowest_eigenvalue(tangent)
-        if not all(law.linear for law in data.laws) and lowest.min() < LEAST_SLOPE:
+        if not data.linear_laws and lowest.min() < LEAST_SLOPE:
             tangent = plus_identity(tangent, np.maximum(LEAST_SLOPE - lowest, 0))
         self.weakest = float(lowest.min())
 
@@ -88,7 +88,7 @@ def _bulkiness(level: Level) -> float:
     return min(float(level.space.sizes.sum() / surface) / BULKY, 1.0)
 
 
-def _decoupled(matrix: csr_array, dofs: Floats) -> csr_array:
+def _decoupled(matrix: csr_array, dofs: Ints) -> csr_array:
     """The matrix with only the diagonal left in the rows and columns of `dofs`."""
     fixed = np.zeros(matrix.shape[0], bool)
     fixed[dofs] = True

@@ -145,8 +145,8 @@ class State:
 
     @cached_property
     def tangent(self) -> Floats:
-        linear = all(law.linear for law in self.level.data.laws)
-        return self.level.interior.tangent(self.field.grad, 1.0 if linear else self.typical_gradient)
+        typical = 1.0 if self.level.data.linear_laws else self.typical_gradient
+        return self.level.interior.tangent(self.field.grad, typical)
 
     def mu_squared(self) -> Floats:
         return mu_squared(self.level.kernels, self.level.jumps, self.phi, self.exterior_trace)

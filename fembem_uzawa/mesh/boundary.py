@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .simplices import facet_normals
 from .topology import connected_parts
 from .winding import winding_numbers
 
@@ -28,10 +29,7 @@ class Ancestor(NamedTuple):
 
 def scaled_normals(corners: Floats) -> Floats:
     """Normal times size of the facets with `corners` (d, facets, d)."""
-    edges = corners[:, :, 1:] - corners[:, :, :1]
-    if len(corners) == 2:
-        return np.array([edges[1, :, 0], -edges[0, :, 0]])
-    return np.cross(edges[:, :, 0], edges[:, :, 1], axis=0) / 2
+    return facet_normals(corners.swapaxes(1, 2)) / (len(corners) - 1)
 
 
 def oriented_corners(points: Floats, t: Ints, facets: Sides) -> Ints:

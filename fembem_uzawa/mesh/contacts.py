@@ -11,6 +11,7 @@ from ..errors import InputError
 from .box_tree import BoxTree
 from .rows import equal_neighbours
 from .simplices import ROUNDING, facet_normals, place
+from .topology import connected_parts
 
 # Facets closer than this fraction of their width touch: far below any gap that is drawn on purpose.
 CONTACT = 1e-8
@@ -156,11 +157,6 @@ def _one_facet_of_each_patch(facets: Ints) -> Ints:
     dim, count = facets.shape
     first, second = equal_neighbours(np.hstack([np.delete(facets, k, axis=0) for k in range(dim)]).T)
     simple = ~np.isin(first, second) & ~np.isin(second, first)
-    first, second = first[simple] % count, second[simple] % count
-    # Union-find in rounds; scipy.sparse.csgraph would take longer to import than this takes to run.
-    roots = np.arange(count)
-    while (roots[first] != roots[second]).any():
-        np.minimum.at(roots, np.maximum(roots[first], roots[second]), np.minimum(roots[first], roots[second]))
-        while (roots[roots] != roots).any():
-            roots = roots[roots]
-    return np.flatnonzero(roots == np.arange(count))
+    links = np.column_stack([first[simple], second[simple]]) % count
+    patches = connected_parts(np.vstack([np.arange(count).repeat(2).reshape(-1, 2), links]))[:count]
+    return np.sort(np.unique(patches, return_index=True)[1])

@@ -6,6 +6,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..arrays import Ints
 from ..compiled import kernel
+from .rows import equal_neighbours
 
 
 @kernel
@@ -51,7 +52,5 @@ def neighbouring_facets(vertices: Ints) -> tuple[Ints, Ints]:
     """Pairs of facets with a common vertex (on curves) or edge (on surfaces)."""
     count, dim = vertices.shape
     ridges = np.sort([np.delete(vertices, k, axis=1) for k in range(dim)], axis=2).reshape(-1, dim - 1)
-    keys = ridges[:, 0].astype(np.int64) * (int(vertices.max()) + 1) + ridges[:, -1]
-    order = np.argsort(keys)
-    shared = keys[order[1:]] == keys[order[:-1]]
-    return order[:-1][shared] % count, order[1:][shared] % count
+    first, second = equal_neighbours(ridges)
+    return first % count, second % count

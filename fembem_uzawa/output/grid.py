@@ -8,6 +8,7 @@ from ..arrays import Floats, Ints
 from ..fem.space import Space
 from ..materials.bh_curve import MU_0
 from ..mesh.formats.cell_data import SKFEM_SUBDOMAIN
+from ..mesh.simplices import determinants
 from .regions import first_memberships, region_numbers
 
 if TYPE_CHECKING:
@@ -66,8 +67,7 @@ def _pieces(space: Space) -> Ints:
 
 def _oriented(points: Floats, cells: Ints) -> Ints:
     """With positive volumes, or ParaView's integrals cancel."""
-    edges = points.T[cells[:, 1:]] - points.T[cells[:, :1]]
-    mirrored = np.linalg.det(edges) < 0
+    mirrored = determinants(points[:, cells.T]) < 0
     cells[mirrored, :2] = cells[mirrored, 1::-1]
     return cells
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..mesh.simplices import determinants
 from ..user_data import finite_number
 
 if TYPE_CHECKING:
@@ -64,7 +65,7 @@ def section_of(solution: "Solution", plane: Any) -> Section:
 
     corners = mesh.p[:, mesh.t]
     lows, highs = corners[normal].min(axis=0), corners[normal].max(axis=0)
-    areas = np.abs(np.linalg.det((corners[:, 1:] - corners[:, :1]).T)) / (highs - lows)
+    areas = np.abs(determinants(corners)) / (highs - lows)
     bottom, extent = lows.min(), highs.max() - lows.min()
 
     def cut_area(at: float) -> float:

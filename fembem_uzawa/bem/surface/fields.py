@@ -53,6 +53,11 @@ def _add(
 
 
 @inline
+def _carried(source: Record) -> tuple[float, Vector, Vector, float]:
+    return source.density, vector(source.trace), vector(source.current), source.reach
+
+
+@inline
 def _is_near(x: Vector, centre: Vector, reach: float) -> bool:
     gap = minus(x, centre)
     return dot(gap, gap) < reach * reach
@@ -69,12 +74,7 @@ def _count_near(block: Record, centre: Vector, reach: float) -> int:
 @vector_kernel
 def _add_closed_forms(block: Record, panel: Record, source: Record, index: int) -> None:
     triangle, centre = triangle_at(panel.corners, (0.0, 0.0, 0.0)), vector(panel.centre)
-    density, trace, current, reach = (
-        source.density,
-        vector(source.trace),
-        vector(source.current),
-        source.reach,
-    )
+    density, trace, current, reach = _carried(source)
     for lane in range(LANES):
         x = in_lane(block.points, lane)
         height, angle, insets, logs, rises, spans = view(triangle, x)
@@ -99,12 +99,7 @@ def _add_gauss(block: Record, panel: Record, source: Record) -> None:
         vector(panel.normal),
         panel.area,
     )
-    density, trace, current, reach = (
-        source.density,
-        vector(source.trace),
-        vector(source.current),
-        source.reach,
-    )
+    density, trace, current, reach = _carried(source)
     for lane in range(LANES):
         x = in_lane(block.points, lane)
         offset = minus(x, centre)

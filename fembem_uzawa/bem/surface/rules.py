@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy.special import roots_jacobi
 
 from ...arrays import Floats
+from ...polynomials import conical_rule
 
 
 def orbit(inset: float, weight: float) -> Floats:
@@ -15,10 +15,8 @@ def orbit(inset: float, weight: float) -> Floats:
 
 def collapsed_gauss(count: int) -> Floats:
     """count² points, exact to degree 2 count − 1: a product rule on a square with one side collapsed."""
-    (u, u_weights), (v, v_weights) = roots_jacobi(count, 1, 0), roots_jacobi(count, 0, 0)
-    first = np.repeat((1 + u) / 2, count)
-    second = (1 - first) * np.tile((1 + v) / 2, count)
-    return np.column_stack([first, second, 1 - first - second, np.outer(u_weights, v_weights).ravel() / 4])
+    points, weights = conical_rule(2, 2 * count - 1)
+    return np.column_stack([*points[::-1], weights])
 
 
 DEGREE_2 = orbit(1 / 6, 1 / 3)
