@@ -19,7 +19,7 @@ NGSOLVE_SETTINGS = [
     {"bonus": bonus, "fmm_minorder": expansion, "tolerance": 1e-4} for bonus in (0, 1) for expansion in (4, 6)
 ]
 PARTS = {
-    "new entries of V and K": ("compiled.py", "assemble"),
+    "new entries of V and K": ("surface_kernels.py", "assemble"),
     "copying the old ones": ("dense.py", "_carried_over"),
     "products with V and K": ("dense.py", "_multiply"),
     "estimator μ": ("estimator.py", "mu_squared"),

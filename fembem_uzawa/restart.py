@@ -25,7 +25,7 @@ def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
     if start is None:
         return Triangulation.of(problem.mesh)
     if _same_elements(problem.mesh, start.problem.mesh):
-        return start._triangulation.with_boundaries_of(problem.mesh)
+        return start._fields.mesh.with_boundaries_of(problem.mesh)
     if _same_elements(problem.mesh, start.mesh):
         return Triangulation.of(problem.mesh)
     raise InputError(
@@ -42,8 +42,10 @@ def first_state(level: Level, start: Solution | None) -> State:
         )
     if start is None or level.data_gradient == 0:  # No relative error could lead from a start to zero.
         return state
-    old, space = start._unknowns, level.space
+    old, space = start._fields.unknowns, level.space
     if start.order == level.order:
-        same_facets = level.mesh.boundary is start._triangulation.boundary
+        same_facets = level.mesh.boundary is start._fields.mesh.boundary
         return replace(state, u=old.u, phi=old.density if same_facets else state.phi)
-    return replace(state, u=space.from_nodes(start._space.evaluate(old.u, slice(None), space.local_nodes)[0]))
+    return replace(
+        state, u=space.from_nodes(start._fields.space.evaluate(old.u, slice(None), space.local_nodes)[0])
+    )

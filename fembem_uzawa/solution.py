@@ -1,7 +1,7 @@
 """The result of a solve."""
 
 import pickle
-from dataclasses import dataclass, fields
+from dataclasses import fields
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -10,37 +10,15 @@ import numpy as np
 import skfem
 from numpy.typing import ArrayLike
 
-from .arrays import Bools, Floats
-from .bem.data import Jumps
-from .bem.evaluation import ExteriorField
-from .bem.spaces import BoundarySpaces
-from .coupling import Trace
+from .arrays import Floats
 from .errors import InputError
-from .fem.evaluation import InteriorField
-from .fem.operator import InteriorOperator
-from .fem.space import Space
 from .iteration.history import History
-from .materials.bh_curve import MU_0
 from .mesh.tags import subdomain_elements
 from .mesh.triangulation import Triangulation
 from .problem import Problem
-from .user_data import finite_array
+from .results.fields import Fields, Unknowns
 
-# Points are evaluated this many at a time, which bounds the memory.
-CHUNK = 50_000
 PICKLE_FORMAT = 1
-
-
-@dataclass(frozen=True)
-class Unknowns:
-    """What the iteration leaves behind. The solution is `u` + `shift`."""
-
-    u: Floats
-    density: Floats
-    shift: float
-    net_flux: float
-    subtracted: Bools
-    squared_indicators: Floats
 
 
 class Solution:
@@ -62,10 +40,10 @@ class Solution:
     ) -> None:
         self.problem, self.order, self.history = problem, order, history
         self.estimate, self.converged = estimate, converged
-        self._triangulation, self._unknowns = triangulation, unknowns
+        self._fields = Fields(problem._data, triangulation, order, unknowns)
 
     def __repr__(self) -> str:
-        mesh = self._triangulation
+        mesh = self._fields.mesh
         seconds = f", {self.history['seconds'][-1]:.2f} s" if self.history else ""
         elements = f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}"
         return (
@@ -76,16 +54,16 @@ class Solution:
     @cached_property
     def mesh(self) -> skfem.Mesh:
         """The final mesh, with the subdomains and named boundaries of the first."""
-        return self._triangulation.tagged_mesh(self.problem.mesh)
+        return self._fields.mesh.tagged_mesh(self.problem.mesh)
 
     @cached_property
     def basis(self) -> skfem.CellBasis:
-        return skfem.Basis(self.mesh, type(self._space.element)())
+        return skfem.Basis(self.mesh, type(self._fields.space.element)())
 
     @cached_property
     def u(self) -> Floats:
         """The coefficients in `basis`."""
-        return self._unknowns.u + self._unknowns.shift
+        return self._fields.unknowns.u + self._fields.unknowns.shift
 
     @cached_property
     def phi(self) -> Floats:
@@ -93,14 +71,14 @@ class Solution:
 
         For order p > 1, a row of p Legendre coefficients for each, with the body on the left: first the mean.
         """
-        coefficients = self._jumps.exterior_flux(self._unknowns.density).reshape(-1, self.order)
-        numbers = self._triangulation.facet_numbers(self.mesh, self._triangulation.boundary.facets)
+        coefficients = self._fields.jumps.exterior_flux(self._fields.unknowns.density).reshape(-1, self.order)
+        numbers = self._fields.mesh.facet_numbers(self.mesh, self._fields.mesh.boundary.facets)
         return coefficients[np.argsort(numbers), 0 if self.order == 1 else slice(None)]
 
     @property
     def indicators(self) -> Floats:
         """Each element's part of the estimated relative error; they add in squares."""
-        return np.sqrt(self._unknowns.squared_indicators)
+        return np.sqrt(self._fields.unknowns.squared_indicators)
 
     def potential(self, x: ArrayLike) -> Floats:
         """u inside, and p + u_ext outside."""
@@ -115,18 +93,18 @@ class Solution:
 
     def H(self, x: ArrayLike) -> Floats:
         """The magnetic field −∇u, in A/m."""
-        return -self.gradient(x)
+        return self._at(x, "H")
 
     def B(self, x: ArrayLike) -> Floats:
         """The flux density −μ₀ A(∇u), in T."""
-        return -MU_0 * self.flux(x)
+        return self._at(x, "B")
 
     def mean(self, quantity: str, subdomain: str | None = None) -> Floats:
         """The mean of "potential", "gradient", "flux", "H" or "B" over a subdomain, or the whole body."""
-        integrals, sizes = self._integrals(quantity), self._space.sizes
+        integrals, sizes = self._fields.integrals(quantity), self._fields.space.sizes
         if subdomain is not None:
             own = np.isin(
-                self._triangulation.roots, subdomain_elements(self.problem.mesh, subdomain, "subdomain")
+                self._fields.mesh.roots, subdomain_elements(self.problem.mesh, subdomain, "subdomain")
             )
             if not own.any():
                 raise InputError(f"The subdomain {subdomain!r} has no elements, and so no mean.")
@@ -136,13 +114,13 @@ class Solution:
     @property
     def dipole_moment(self) -> Floats:
         """∫ (B/μ₀ − H) over the body, in A·m²; in 2D, for each metre of depth."""
-        return (self._integrals("gradient") - self._integrals("flux")).sum(axis=-1)
+        return (self._fields.integrals("gradient") - self._fields.integrals("flux")).sum(axis=-1)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fields to a .vtu or .xdmf file for ParaView, or the history to a .csv file."""
         from .output.files import save
 
-        save(self, path)
+        save(self._fields, self.history, path)
 
     def plot(self, kind: str = "field", **options: Any) -> Any:
         """Draw the "field", the "mesh", the "history" or in 3D the "surface", and return matplotlib's axes.
@@ -151,75 +129,10 @@ class Solution:
         """
         from .output.plots import plot
 
-        return plot(self, kind, **options)
-
-    @cached_property
-    def _space(self) -> Space:
-        return Space(self._triangulation, self.order)
-
-    @cached_property
-    def _jumps(self) -> Jumps:
-        data = self.problem._data
-        return Jumps(
-            data,
-            BoundarySpaces(self._triangulation.boundary, self.order, data.length),
-            self._unknowns.subtracted,
-        )
-
-    @cached_property
-    def _interior(self) -> InteriorField:
-        return InteriorField(self.problem._data, self._space, self._unknowns.u, self._unknowns.shift)
-
-    @cached_property
-    def _exterior(self) -> ExteriorField:
-        known, jumps = self._unknowns, self._jumps
-        trace = Trace(self._space, jumps.spaces)(known.u) - jumps.trace
-        return ExteriorField(
-            jumps, self._triangulation.roots, known.density, trace, known.shift, known.net_flux
-        )
-
-    @cached_property
-    def _element_integrals(self) -> dict[str, Floats]:
-        operator = InteriorOperator(self.problem._data, self._space, with_mass=False)
-        value, gradient = operator.field(self._unknowns.u)
-        parts = {
-            "potential": value + self._unknowns.shift,
-            "gradient": gradient,
-            "flux": operator.flux(gradient),
-        }
-        integrals = {name: (values * operator.dx).sum(axis=-1) for name, values in parts.items()}
-        return {**integrals, "H": -integrals["gradient"], "B": -MU_0 * integrals["flux"]}
-
-    def _integrals(self, quantity: str) -> Floats:
-        """Over each element, which is the last axis."""
-        if quantity not in (names := list(self._element_integrals)):
-            raise InputError(f"quantity must be one of {', '.join(map(repr, names))}, not {quantity!r}.")
-        return self._element_integrals[quantity]
+        return plot(self._fields, self.history, kind, **options)
 
     def _at(self, x: ArrayLike, quantity: str) -> Floats:
-        points, dim = finite_array(x, "x"), self._triangulation.dim
-        if points.shape[:1] != (dim,):
-            hint = " Transpose them." if points.shape[-1:] == (dim,) else ""
-            raise InputError(
-                f"x has shape {points.shape}, but points in {dim}D have shape ({dim}, ...).{hint}"
-            )
-        flat = points.reshape(dim, -1)
-        value, vector = np.empty(flat.shape[1]), np.empty(flat.shape)
-        for start in range(0, len(value), CHUNK):
-            elements, local = self._interior.locate(flat[:, start : start + CHUNK])
-            found = elements >= 0
-            inside, outside = start + np.flatnonzero(found), start + np.flatnonzero(~found)
-            if len(inside):
-                value[inside], vector[:, inside] = self._interior(elements[found], local[:, found])
-                if quantity == "flux":
-                    vector[:, inside] = self._interior.flux(
-                        elements[found], flat[:, inside], vector[:, inside]
-                    )
-            if len(outside):
-                value[outside], vector[:, outside] = self._exterior(flat[:, outside])
-        return (
-            value.reshape(points.shape[1:])[()] if quantity == "potential" else vector.reshape(points.shape)
-        )
+        return self._fields.at(quantity, self._fields.checked_points(x))
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain arrays and the problem, whose functions may be lambdas."""
@@ -229,8 +142,10 @@ class Solution:
             "format": PICKLE_FORMAT,
             "problem": cloudpickle.dumps(self.problem),
             "order": self.order,
-            "triangulation": self._triangulation.to_plain(),
-            "unknowns": {field.name: getattr(self._unknowns, field.name) for field in fields(Unknowns)},
+            "triangulation": self._fields.mesh.to_plain(),
+            "unknowns": {
+                field.name: getattr(self._fields.unknowns, field.name) for field in fields(Unknowns)
+            },
             "history": self.history.rows,
             "estimate": self.estimate,
             "converged": self.converged,

@@ -11,8 +11,8 @@ from .bem.backends import BACKENDS, kernels_for, start_up_notice
 from .errors import AccuracyWarning, ConvergenceError, InputError
 from .fem.space import ELEMENTS
 from .iteration.accelerated import Accelerated
-from .iteration.accuracy import Estimate
-from .iteration.budget import Budget, Exhausted
+from .iteration.budget import Budget, Exhausted, OutOfMemory
+from .iteration.estimates.field import Estimate
 from .iteration.history import History
 from .iteration.state import Level, State
 from .iteration.step import ROUNDING_ERROR, Method, Step
@@ -21,7 +21,8 @@ from .iteration.uzawa import Uzawa
 from .problem import Problem
 from .progress import Progress
 from .restart import first_mesh, first_state
-from .solution import Solution, Unknowns
+from .results.fields import Unknowns
+from .solution import Solution
 from .user_data import finite_number
 
 # By dimension: what linear elements reach in seconds.
@@ -69,24 +70,21 @@ def solve(
     mesh = first_mesh(problem, start)
     budget.require_room(mesh)
     bar = Progress(progress, rtol, budget.max_elements, start_up_notice(data.dim, backend))
-    limit = "the solution is exact to rounding"
+    limit = Exhausted("the solution is exact to rounding")
     try:
         state = first_state(Level(data, mesh, order, budget.kernels, method.with_mass), start)
         record.begin(state)
-        steps = method.steps(state, rtol, budget)
-        del state
-        for step in steps:
+        for step in method.steps(state, rtol, budget):
             solution = record.add(step, callback)
             bar.update(solution.estimate, len(step.state.level.mesh))
             if solution.estimate <= max(rtol, ROUNDING_ERROR):
                 break
-            del step  # The next mesh needs the memory.
     except Exhausted as exhausted:
-        limit = str(exhausted)
+        limit = exhausted.with_traceback(None)
     except MemoryError:
         if record.solution is None or not record.solution.history:
             raise
-        limit = "the memory ran out"
+        limit = OutOfMemory("the memory ran out")
     except (ConvergenceError, KeyboardInterrupt) as stop:
         vars(stop)["solution"] = record.solution
         raise
@@ -94,7 +92,7 @@ def solve(
         bar.close()
 
     assert record.solution is not None
-    if not record.solution.converged and (rtol > 0 or "memory" in limit):
+    if not record.solution.converged and (rtol > 0 or isinstance(limit, OutOfMemory)):
         message = (
             f"The estimated relative error is {record.solution.estimate:.2g}, not rtol={rtol:g}: {limit}."
         )

@@ -12,7 +12,7 @@ from surfaces import HARD, assembled, box, moved, plate
 
 from fembem_uzawa.bem.surface import bempp
 from fembem_uzawa.bem.surface.bempp import BemppKernels
-from fembem_uzawa.bem.surface.compiled import CompiledKernels
+from fembem_uzawa.bem.surface.surface_kernels import CompiledKernels
 
 pytestmark = [pytest.mark.xdist_group("bempp"), pytest.mark.filterwarnings("error")]
 

@@ -6,7 +6,7 @@ from meshes import box, moved, rotation, scattered, without
 from numpy.polynomial import legendre
 
 import fembem_uzawa as fb
-from fembem_uzawa.bem.curve.compiled import CurveKernels
+from fembem_uzawa.bem.curve.curve_kernels import CurveKernels
 from fembem_uzawa.bem.dense import DenseOperators
 from fembem_uzawa.bem.kernels import Panels
 from fembem_uzawa.bem.operator import ExteriorOperator

@@ -13,24 +13,21 @@ LAYERS = [
     ["restart", "progress"],
     ["solution"],
     ["output"],
+    ["results"],
     ["iteration"],
     ["coupling"],
     ["fem", "bem"],
     ["problem"],
     ["materials", "applied"],
     ["mesh"],
-    ["user_data", "polynomials", "memory", "compiled", "text"],
+    ["user_data", "polynomials", "memory", "jit", "caching", "text"],
     ["arrays", "errors"],
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 
 
-def imports(node):
-    if isinstance(node, ast.ImportFrom):
-        yield node
-    if not (isinstance(node, ast.If) and ast.unparse(node.test) == "TYPE_CHECKING"):
-        for child in ast.iter_child_nodes(node):
-            yield from imports(child)
+def imports(tree):
+    return (node for node in ast.walk(tree) if isinstance(node, ast.ImportFrom))
 
 
 @pytest.mark.parametrize("part", DEPTH)

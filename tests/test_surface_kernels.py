@@ -10,8 +10,8 @@ from scipy.integrate import dblquad, quad
 from surfaces import HARD, areas_and_normals, assembled, box, corners_of, inverted, moved, plate
 
 from fembem_uzawa.bem.kernels import Panels
-from fembem_uzawa.bem.surface import compiled, elementary, rules, segments, triangle
-from fembem_uzawa.bem.surface.compiled import CompiledKernels
+from fembem_uzawa.bem.surface import elementary, rules, segments, surface_kernels, triangle
+from fembem_uzawa.bem.surface.surface_kernels import CompiledKernels
 
 KERNELS = CompiledKernels()
 ORIGIN = (0.0, 0.0, 0.0)
@@ -217,7 +217,7 @@ def test_weighted_residual_of_exterior_data_falls_like_h_cubed():
 def test_three_points_estimate_the_residual(monkeypatch):
     panels = box(4)
     estimate = KERNELS.residual(panels, *point_charge_data(panels)).sum()
-    monkeypatch.setattr(compiled, "RESIDUAL_RULE", rules.collapsed_gauss(20))
+    monkeypatch.setattr(surface_kernels, "RESIDUAL_RULE", rules.collapsed_gauss(20))
     assert estimate == pytest.approx(KERNELS.residual(panels, *point_charge_data(panels)).sum(), rel=0.2)
 
 

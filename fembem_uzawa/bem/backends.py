@@ -7,14 +7,14 @@ BACKENDS = ("bempp", "compiled")
 
 def kernels_for(dim: int, backend: str = "compiled") -> Kernels:
     if dim == 2:
-        from .curve.compiled import CurveKernels
+        from .curve.curve_kernels import CurveKernels
 
         return CurveKernels()
     if backend == "bempp":
         from .surface.bempp import BemppKernels
 
         return BemppKernels()
-    from .surface.compiled import CompiledKernels
+    from .surface.surface_kernels import CompiledKernels
 
     return CompiledKernels()
 

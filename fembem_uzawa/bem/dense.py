@@ -4,8 +4,8 @@ import numpy as np
 from scipy.linalg import lapack
 
 from ..arrays import Floats, Ints
-from ..compiled import in_threads, kernel, vector_kernel
 from ..errors import InputError
+from ..jit import in_threads, kernel, vector_kernel
 from .kernels import Kernels, Panels
 
 # On a busy machine LAPACK's threads wait for each other ten times longer than a matrix this small takes.
@@ -56,7 +56,8 @@ def _carried_over(old: Floats, rows: Ints, columns: Ints) -> Floats:
 class DenseOperators:
     """Given the `coarse` operators and each panel's parent there, it computes only the new entries.
 
-    It takes over their matrices, one at a time, so that old and new never stand side by side in full.
+    The coarse operators surrender their matrices, one at a time, so that old and new never stand side by side
+    in full. They cannot be used afterwards.
     """
 
     def __init__(
@@ -65,11 +66,9 @@ class DenseOperators:
         self.panels = panels
         count, nodes, order = len(panels.nodes), len(panels.points), panels.order
         new_panels, new_nodes = np.ones(count, bool), np.ones(nodes, bool)
-        self.single: Floats
-        self.double: Floats
         if coarse is None:
-            self.single = np.empty((count * order, count * order), kernels.dtype)
-            self.double = np.empty((count * order, nodes), kernels.dtype)
+            single: Floats = np.empty((count * order, count * order), kernels.dtype)
+            double: Floats = np.empty((count * order, nodes), kernels.dtype)
         else:
             old, parents = coarse
             new_panels = np.bincount(parents)[parents] > 1
@@ -78,9 +77,22 @@ class DenseOperators:
             columns[panels.nodes] = old.panels.nodes[parents]
             columns[panels.nodes[new_panels]] = -1
             new_nodes = columns < 0
-            self.single = _carried_over(vars(old).pop("single"), rows, rows)
-            self.double = _carried_over(vars(old).pop("double"), rows, columns)
-        kernels.assemble(panels, self.single, self.double, new_panels, new_nodes)
+            single = _carried_over(old.surrender("V"), rows, rows)
+            double = _carried_over(old.surrender("K"), rows, columns)
+        kernels.assemble(panels, single, double, new_panels, new_nodes)
+        self._matrices = {"V": single, "K": double}
+
+    @property
+    def single(self) -> Floats:
+        return self._matrices["V"]
+
+    @property
+    def double(self) -> Floats:
+        return self._matrices["K"]
+
+    def surrender(self, name: str) -> Floats:
+        """The matrix "V" or "K", which the caller owns from now on."""
+        return self._matrices.pop(name)
 
     @staticmethod
     def bytes_needed(kernels: Kernels, densities: int, nodes: int) -> int:

@@ -14,7 +14,7 @@ from .spaces import Region
 
 # Nearer than this share of a facet's size, the formula's gradient grows like the logarithm of the distance at
 # every vertex of the mesh, and the Cauchy data on the facet are the better value.
-COLLAR = 0.01
+NEAR_SURFACE = 0.01
 # A magnet's field as a single layer has |1 − 1/μ| times the error of φ: for these μ, less than that error.
 SINGLE_LAYER_RANGE = (0.5, 2.0)
 
@@ -53,7 +53,7 @@ class ExteriorField:
                     region, self._trace[region.nodes] - mean, x[:, own]
                 )
                 value[own] += mean * region.bounded
-            self._use_cauchy_data_in_collar(x, gradient)
+            self._use_cauchy_data_near_surface(x, gradient)
             with_applied = self._jumps.subtracted[labels]
         if data.applied and with_applied.any():
             value[with_applied] += data.applied_potential(x[:, with_applied]) - self._jumps.offset
@@ -69,17 +69,17 @@ class ExteriorField:
         return value, gradient.T / length
 
     @cached_property
-    def _collar(self) -> Locator:
-        """Flat simplices on the facets, widened to cover the collar and its gaps at convex edges."""
+    def _surface_layer(self) -> Locator:
+        """Flat simplices on the facets, widened to cover the points near them, also at convex edges."""
         boundary = self._spaces.boundary
         h = boundary.sizes ** (1 / (self._spaces.dim - 1))
         apexes = boundary.corners.mean(axis=2) + h * boundary.normals
-        return Locator(np.dstack([boundary.corners, apexes]).swapaxes(1, 2), COLLAR)
+        return Locator(np.dstack([boundary.corners, apexes]).swapaxes(1, 2), NEAR_SURFACE)
 
-    def _use_cauchy_data_in_collar(self, x: Floats, gradient: Floats) -> None:
+    def _use_cauchy_data_near_surface(self, x: Floats, gradient: Floats) -> None:
         spaces = self._spaces
-        facets, coordinates = self._collar(x)
-        near = (facets >= 0) & (coordinates[-1] < COLLAR)
+        facets, coordinates = self._surface_layer(x)
+        near = (facets >= 0) & (coordinates[-1] < NEAR_SURFACE)
         facets = facets[near]
         shapes = np.polynomial.legendre.legvander(2 * coordinates[1, near] - 1, spaces.order - 1)
         densities = np.array([self._density, *(matrix @ self._trace for matrix in spaces.gradients)])

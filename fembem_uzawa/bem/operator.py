@@ -11,6 +11,7 @@ import numpy as np
 
 from .. import memory
 from ..arrays import Floats, Ints
+from ..caching import Releasable, releasable
 from .dense import Cholesky, DenseOperators
 from .kernels import Kernels
 from .preconditioner import Multilevel, Splitting
@@ -22,7 +23,7 @@ SMALL = 600
 LARGE = 5_000
 
 
-class Block:
+class Block(Releasable):
     """V of one region, with its preconditioners."""
 
     def __init__(
@@ -32,15 +33,14 @@ class Block:
         self.region, self._splitting = region, exterior.splitting
         self._scale = spaces.length**spaces.dim
         self._first_inverse: Cholesky | None = coarse[0]._first_inverse if coarse else None
-        self._exact_inverse: Cholesky | None = None
         self.prefers_inverse = len(self) <= SMALL
         self.matrices: DenseOperators
         if coarse is None:
             self.matrices = DenseOperators(exterior.kernels, region.panels)
         elif len(region.facets) == len(coarse[0].region.facets):
-            self.matrices, self._exact_inverse = coarse[0].matrices, coarse[0]._exact_inverse
+            self.matrices = coarse[0].matrices
         else:
-            coarse[0]._exact_inverse = None
+            coarse[0].release()
             parents = np.searchsorted(coarse[0].region.facets, coarse[1][region.facets])
             self.matrices = DenseOperators(exterior.kernels, region.panels, (coarse[0].matrices, parents))
 
@@ -48,7 +48,7 @@ class Block:
         return len(self.region.densities)
 
     @cached_property
-    def patience(self) -> int:
+    def max_multilevel_steps(self) -> int:
         """A factorisation costs as much as len / 60 products with V, and as much memory as V."""
         if len(self) > LARGE and memory.available_bytes() < 2 * self.matrices.single.nbytes:
             return len(self)
@@ -58,8 +58,11 @@ class Block:
         return self._scale * self.matrices.apply_single(density)
 
     def inverse(self, residual: Floats) -> Floats:
-        self._exact_inverse = self._exact_inverse or self.matrices.factorised_single()
         return self._exact_inverse(residual) / self._scale
+
+    @releasable
+    def _exact_inverse(self) -> Cholesky:
+        return self.matrices.factorised_single()
 
     def multilevel(self, residual: Floats) -> Floats:
         return self._multilevel(residual) / self._scale
@@ -74,7 +77,7 @@ class Block:
 
 
 class ExteriorOperator:
-    """With `coarse`, the operator before one refinement, which gives up its matrices."""
+    """With `coarse`, the operator before one refinement, which surrenders its matrices."""
 
     def __init__(
         self, spaces: BoundarySpaces, kernels: Kernels, coarse: "ExteriorOperator | None" = None

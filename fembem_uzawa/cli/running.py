@@ -47,7 +47,7 @@ def run(
         if arguments.plot:
             from ..output.picture import save_picture
 
-            save_picture(solution, arguments.plot, panels)
+            save_picture(solution.plot, arguments.plot, panels)
     return status
 
 

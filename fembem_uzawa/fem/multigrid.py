@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints
-from ..compiled import kernel
+from ..jit import kernel
 
 
 class Hierarchy(NamedTuple):

@@ -33,7 +33,7 @@ class SparseSystem:
         self.matrix, self._space = matrix, space
         self.prefers_inverse = len(self) <= SMALL[space.dim]
         # About a fifth of a factorisation's cost, which grows much faster in 3D.
-        self.patience = 60 + (0 if space.dim == 2 else len(self) // 40)
+        self.max_multilevel_steps = 60 + (0 if space.dim == 2 else len(self) // 40)
 
     def __len__(self) -> int:
         return self.matrix.shape[0]

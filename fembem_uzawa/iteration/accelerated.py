@@ -9,6 +9,9 @@ import numpy as np
 from ..errors import InputError
 from ..fem.estimator import eta_squared
 from .budget import Budget
+from .estimates.field import field_estimate, interior_estimate
+from .estimates.indicators import exterior_squares, gradient_squares
+from .linear_solver import LinearSolver
 from .marking import bisections_for, doerfler
 from .newton import Newton
 from .state import State
@@ -41,7 +44,7 @@ class Accelerated:
             )
 
     def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
-        newton, limit = Newton(self.coupling), None
+        newton, limit = Newton(LinearSolver(self.coupling)), None
         state = _first_guess(state)
         expected = len(state.level.mesh) ** (-1 / state.level.data.dim)
         while True:
@@ -56,10 +59,8 @@ class Accelerated:
             bisections = bisections_for(step.estimate.squares[marked], mesh.dim, budget.order)
             refinement, limit = budget.refine_what_fits(mesh, marked, bisections)
             expected = max(CONTRACTION * step.estimate.value, 0.9 * rtol)
-            state = replace(step.state)  # Without the cached fields, whose memory the next mesh needs.
-            del step
-            newton.forget_mesh()
-            state = state.refined(refinement)
+            newton.release()
+            state = step.state.refined(refinement)
 
 
 def _first_guess(state: State) -> State:
@@ -76,18 +77,18 @@ def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: flo
     algebraic = 0.6 * expected if state.u.any() else 1.0  # What a refinement uncovers.
     while True:
         tolerance = ALGEBRAIC_SHARE * min(expected, 1.0)
-        state, accuracy, algebraic = newton.solve(state, tolerance, algebraic)
+        state, norms, algebraic, update_norm = newton.solve(state, tolerance, algebraic)
         residuals = state.residuals(state.response)
-        interior = accuracy.interior_squares(residuals)
-        expected = max(accuracy.estimate(interior).value, 0.1 * rtol, ROUNDING_ERROR)
+        interior = gradient_squares(state, norms.stiffness, residuals)
+        expected = max(interior_estimate(norms, interior), 0.1 * rtol, ROUNDING_ERROR)
         if algebraic <= 3 * ALGEBRAIC_SHARE * expected or algebraic > tolerance:
             break
     mu_squared = state.mu_squared()
-    estimate = accuracy.estimate(interior, mu_squared)
+    estimate = field_estimate(state, norms, interior, exterior_squares(state, mu_squared))
     eta, mu = float(eta_squared(state.level.space, residuals).sum() ** 0.5), float(mu_squared.sum() ** 0.5)
-    row = {"eta": eta, "mu": mu, "nu": eta + mu + newton.update_norm, "update": newton.update_norm}
+    row = {"eta": eta, "mu": mu, "nu": eta + mu + update_norm, "update": update_norm}
     return Step(
         state,
         estimate._replace(value=estimate.value + algebraic),
-        {**row, **solver_counts(newton.bem, newton.fem)},
+        {**row, **solver_counts(newton.linear_solver.bem, newton.linear_solver.fem)},
     )

@@ -24,7 +24,11 @@ MAX_TRIALS = 10
 
 
 class Exhausted(Exception):
-    """The mesh cannot grow. The message says why, and what to change."""
+    """The run cannot go on. The message says why, and what to change."""
+
+
+class OutOfMemory(Exhausted):
+    """Unlike the other limits, this is not one that the user has asked for."""
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,7 @@ class Budget:
                 f"max_elements={self.max_elements:,} allows no finer mesh; raise it, or the order in 2D"
             )
         if shortage := self._shortage(refinement.fine, first=False):
-            raise Exhausted(f"the next mesh does not fit: {shortage}")
+            raise OutOfMemory(f"the next mesh does not fit: {shortage}")
         return refinement
 
     def refine_what_fits(
@@ -78,7 +82,7 @@ class Budget:
         try:
             return self.refine(mesh, marked, bisections), None
         except Exhausted as limit:
-            cause = Exhausted(str(limit))  # Without the traceback, which holds the refused mesh.
+            cause = type(limit)(str(limit))  # Without the traceback, which holds the refused mesh.
         best, low, high = None, 0, len(marked)
         for _ in range(MAX_TRIALS):
             if high - low <= 1 or LEAST_GROWTH * len(best or mesh) > self.max_elements:

@@ -25,14 +25,14 @@ PAPER_NORMS = (0.05, 2.0)
 OVER_GRADIENT, OVER_UPDATE = 20.0, 3.0
 
 
-class _Rehearsal(NamedTuple):
+class _Trial(NamedTuple):
     first_update: float
     first_estimator: float
     gradient_norm: float
     growth: float | None  # of the updates in a step, if they diverge
 
 
-def _rehearse(state: State, alpha: float) -> _Rehearsal:
+def _trial_run(state: State, alpha: float) -> _Trial:
     """Iterate on the first mesh alone."""
     exterior, riesz = ExteriorProblem(Solver("auto")), RieszProblem(Solver("auto"))
     norms: list[float] = []
@@ -42,18 +42,18 @@ def _rehearse(state: State, alpha: float) -> _Rehearsal:
             estimator = float(exterior.estimate(state).sum() + riesz.estimate(state).sum()) ** 0.5
         norms.append(riesz.norm)
         if not riesz.norm <= DIVERGED * (min(norms) + 1e-6 * norms[0]):
-            return _Rehearsal(norms[0], estimator, np.nan, norms[-1] / norms[-2])
+            return _Trial(norms[0], estimator, np.nan, norms[-1] / norms[-2])
         assert state.w is not None
         state = replace(state, u=state.u + alpha * state.w)
     grad = state.field.grad
     size = state.level.interior.integral(dot(grad, grad)) ** 0.5 + riesz.norm
     # The data may be invisible on this mesh, though not to its estimators.
-    return _Rehearsal(norms[0], estimator, size or estimator, None)
+    return _Trial(norms[0], estimator, size or estimator, None)
 
 
 def tolerance_unit(state: State, alpha: float, adapt_gamma: bool) -> float:
     """1 for data of the paper's size. Refuses an α that diverges, before that costs any refinement."""
-    update, estimator, norm, growth = _rehearse(state, alpha)
+    update, estimator, norm, growth = _trial_run(state, alpha)
     if growth is None:
         if state.u.any():  # An earlier solution: go on from its accuracy.
             return estimator + update
@@ -62,7 +62,7 @@ def tolerance_unit(state: State, alpha: float, adapt_gamma: bool) -> float:
             return 1.0
         return OVER_UPDATE * max(update, norm) if adapt_gamma else OVER_GRADIENT * norm
     advice, again = _stable_alpha(alpha, growth), 0
-    while again < 5 and (later := _rehearse(state, advice).growth):
+    while again < 5 and (later := _trial_run(state, advice).growth):
         advice, again = _stable_alpha(advice, later), again + 1
     raise _divergence(alpha, growth, advice)
 
@@ -79,7 +79,7 @@ def _divergence(alpha: float, growth: float, advice: float) -> ConvergenceError:
     )
 
 
-class Watch:
+class DivergenceMonitor:
     """Raises once the updates show that the iteration does not contract."""
 
     def __init__(self, alpha: float) -> None:

@@ -19,10 +19,10 @@ COARSEST_PRODUCT = 0.05
 
 class Cycle(NamedTuple):
     x: Floats
-    companion: Floats  # the same combination of the operator's second results
+    density: Floats  # the density φ that belongs to x
     residual: Floats  # as the recurrence has it
-    drift: float  # how far the inexact products may have led the recurrence from the truth, against the rhs
-    least_gain: float  # the least singular value seen: the error is up to the residual over it
+    residual_gap: float  # a bound on its distance from the true residual, relative to the right-hand side
+    least_singular_value: float  # of the Hessenberg matrix: the error is up to the residual over it
 
 
 def gmres(
@@ -33,18 +33,18 @@ def gmres(
 ) -> Cycle:
     """Minimise the residual of image(x) = rhs in the norm (v · metric(v))^½.
 
-    `operator(x, accuracy)` returns the image, a companion that is also linear in x, and the relative accuracy
+    `operator(x, accuracy)` returns the image, the density φ(x) found on the way, and the relative accuracy
     it reached. A product may be the less accurate, the smaller the residual already is.
     """
     limit = int(np.clip(BASIS_SIZE / len(rhs), LEAST_STEPS, MAX_STEPS))
-    basis, companions, errors, largest = np.empty((limit + 1, len(rhs))), [], [], 1.0
+    basis, densities, errors, largest = np.empty((limit + 1, len(rhs))), [], [], 1.0
     hessenberg, normal = np.zeros((limit + 1, limit)), np.zeros(limit + 1)
     size = abs(inner(rhs, metric(rhs))) ** 0.5
     basis[0], normal[0] = rhs / size, 1.0
     for count in range(1, limit + 1):
         accuracy = ERROR_SHARE * reduction * np.linalg.norm(normal) / (largest * count)
-        image, companion, reached = operator(basis[count - 1], min(accuracy, COARSEST_PRODUCT))
-        companions.append(companion)
+        image, density, reached = operator(basis[count - 1], min(accuracy, COARSEST_PRODUCT))
+        densities.append(density)
         errors.append(reached)
         column = hessenberg[: count + 1, count - 1]
         for _ in range(1 if count < 8 else 2):  # A long basis stays orthogonal only with a second pass.
@@ -62,11 +62,11 @@ def gmres(
         if np.linalg.norm(normal) * reduction >= 1:
             break
     matrix, target = hessenberg[: count + 1, :count], size * np.eye(count + 1)[0]
-    y, _, _, gains = np.linalg.lstsq(matrix, target, rcond=1e-14)
+    y, _, _, singular_values = np.linalg.lstsq(matrix, target, rcond=1e-14)
     return Cycle(
         np.einsum("kn,k->n", basis[:count], y),
-        np.einsum("kn,k->n", np.array(companions), y),
+        np.einsum("kn,k->n", np.array(densities), y),
         np.einsum("kn,k->n", basis[: count + 1], target - matrix @ y),
         float(np.linalg.norm(y * errors * np.linalg.norm(matrix, axis=0))) / size,
-        float(gains[-1]),
+        float(singular_values[-1]),
     )

@@ -11,7 +11,7 @@ from .state import Level, State
 
 # Below this material the exterior, not the body, decides the trace: the Riesz map then needs two solves.
 WEAK = 0.1
-# Volume over surface times diameter is above this for a square, a cube and the L-shape.
+# A body is bulky if volume / (surface · diameter) is above this, as for a square, a cube and the L-shape.
 BULKY = 0.05
 # Keeps the matrices regular where a law has a flat spot, as a power law has at zero.
 LEAST_SLOPE = 1e-10
@@ -40,8 +40,8 @@ class Linearisation:
             decay = data.reaction.derivative(
                 interior.x, value, np.abs(value).max() or state.typical_gradient * data.diameter
             )
-        #: In 2D a change of the net flux shifts u, and the reaction answers with this.
-        self.shift_load = None if decay is None else level.shift_per_flux * interior.load(None, decay)
+        # In 2D a change of the net flux adds a constant to u, which changes the reaction by this load.
+        self._shift_load = None if decay is None else level.shift_per_flux * interior.load(None, decay)
 
         self.symmetric = interior.matrix(tangent, mass=None if decay is None else np.maximum(decay, 0))
         growth = np.minimum(decay, 0) if decay is not None and decay.min() < 0 else None
@@ -50,13 +50,20 @@ class Linearisation:
             self.jacobian = self.symmetric + interior.matrix(skew, drift, growth)
 
         self._stiffness, self._dirichlet = self.symmetric, None
-        air = _bulkiness(level)
-        if self.weakest < WEAK * air:
-            self._stiffness = self.symmetric + interior.matrix(np.where(lowest < WEAK * air, air - lowest, 0))
+        matching = _matching_material(level)
+        if self.weakest < WEAK * matching:
+            self._stiffness = self.symmetric + interior.matrix(
+                np.where(lowest < WEAK * matching, matching - lowest, 0)
+            )
             self._dirichlet = SparseSystem(_decoupled(self.symmetric, level.trace.dofs), level.space)
         self._robin = SparseSystem(
             self._stiffness + diags_array(level.trace.adjoint(level.boundary_weights)), level.space
         )
+
+    def apply(self, v: Floats, phi: Floats) -> Floats:
+        """The change of the interior operator, when u changes by v and the density by `phi`."""
+        image = self.jacobian @ v
+        return image if self._shift_load is None else image + self.level.net_flux(phi) * self._shift_load
 
     def metric(self, v: Floats, boundary_weight: float = 1.0) -> Floats:
         """The Riesz map's matrix times v, with its boundary term scaled."""
@@ -78,7 +85,7 @@ class Linearisation:
         return w, max(result.error / (result.initial_error or 1.0) for result in results)
 
 
-def _bulkiness(level: Level) -> float:
+def _matching_material(level: Level) -> float:
     """The material that is about as stiff across the body as the exterior is: 1, but less for a thin body.
 
     A stiffer Riesz map would make the updates understate the error.

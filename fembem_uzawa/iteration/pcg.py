@@ -25,8 +25,8 @@ class System(Protocol):
     prefers_inverse: bool
 
     @property
-    def patience(self) -> int:
-        """The multilevel steps in one solve, beyond which a factorisation pays."""
+    def max_multilevel_steps(self) -> int:
+        """Beyond so many steps in one solve, a factorisation is cheaper."""
 
     def apply(self, x: Floats, /) -> Floats: ...
     def multilevel(self, residual: Floats, /) -> Floats: ...
@@ -87,8 +87,8 @@ class Solver:
         self, system: System, rhs: Floats, guess: Floats | None, reduction: float, accuracy: float = 1.0
     ) -> Iterate:
         if self.mode == "pcg" or (self.mode == "auto" and not system.prefers_inverse):
-            patience = system.patience if self.mode == "auto" else MAX_STEPS
-            result = pcg(system.apply, system.multilevel, rhs, guess, reduction, accuracy, patience)
+            limit = system.max_multilevel_steps if self.mode == "auto" else MAX_STEPS
+            result = pcg(system.apply, system.multilevel, rhs, guess, reduction, accuracy, limit)
             self.steps += result.steps
             if result.converged:
                 return result

@@ -1,7 +1,6 @@
 """The discrete problem on one mesh, and an iterate on it."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from ..bem.estimator import mu_squared
 from ..bem.kernels import Kernels
 from ..bem.operator import ExteriorOperator
 from ..bem.spaces import BoundarySpaces
+from ..caching import Releasable, releasable
 from ..coupling import Trace
 from ..fem.estimator import Residuals, residuals
 from ..fem.operator import Field, InteriorOperator, Response
@@ -20,7 +20,7 @@ from ..problem import Data
 from .pcg import Solver
 
 
-class Level:
+class Level(Releasable):
     """Spaces and operators on one mesh. It takes over what it can from the `coarse` level before it."""
 
     def __init__(
@@ -33,7 +33,6 @@ class Level:
         coarse: "Level | None" = None,
     ) -> None:
         self.data, self.mesh, self.order, self.kernels, self.with_mass = data, mesh, order, kernels, with_mass
-        self.space = Space(mesh, order)
         self.jumps: Jumps
         self.exterior: ExteriorOperator
         if coarse and len(mesh.boundary) == len(coarse.mesh.boundary):
@@ -43,24 +42,31 @@ class Level:
             self.jumps = Jumps(data, spaces, coarse.jumps.subtracted if coarse else None)
             self.exterior = ExteriorOperator(spaces, kernels, coarse.exterior if coarse else None)
         self.spaces = self.exterior.spaces
-        self.trace = Trace(self.space, self.spaces)
 
-    @cached_property
+    @releasable
+    def space(self) -> Space:
+        return Space(self.mesh, self.order)
+
+    @releasable
+    def trace(self) -> Trace:
+        return Trace(self.space, self.spaces)
+
+    @releasable
     def interior(self) -> InteriorOperator:
         return InteriorOperator(self.data, self.space, self.with_mass)
 
-    @cached_property
+    @releasable
     def flux_jump_load(self) -> Floats:
         return self.spaces.load(self.jumps.flux)
 
-    @cached_property
+    @releasable
     def boundary_weights(self) -> Floats:
         """A lumped mass matrix on the traces that weighs each body's constant about as the exterior does."""
         boundary, nodes = self.mesh.boundary, self.spaces.nodes
         shares = 2 * boundary.sizes / boundary.hull_diameters / nodes.shape[1]
         return np.bincount(nodes.ravel(), np.repeat(shares, nodes.shape[1]))
 
-    @cached_property
+    @releasable
     def data_gradient(self) -> float:
         """The size of gradient that the data would cause in air: zero if there are none."""
         zero = State.zero(self).response
@@ -96,7 +102,7 @@ class Level:
 
 
 @dataclass(frozen=True)
-class State:
+class State(Releasable):
     """The iterate (u, φ), and the paper's last update w. The solution itself is u + `shift`."""
 
     level: Level
@@ -108,29 +114,29 @@ class State:
     def zero(cls, level: Level) -> "State":
         return cls(level, np.zeros(level.space.size), np.zeros(level.spaces.density_count))
 
-    @cached_property
+    @releasable
     def exterior_trace(self) -> Floats:
         """γ₀u − u₀."""
         return self.level.trace(self.u) - self.level.jumps.trace
 
-    @cached_property
+    @releasable
     def field(self) -> Field:
         level = self.level
         value, grad = level.interior.field(self.u)
         return Field(value + self.shift if level.data.reaction else value, grad)
 
-    @cached_property
+    @releasable
     def response(self) -> Response:
         return self.level.interior.response(self.field)
 
-    @cached_property
+    @releasable
     def net_flux(self) -> float:
         """What leaves for infinity by the balance of sources, which φ meets only to the algebraic error."""
         level, lower = self.level, self.response.lower
         inside = 0.0 if lower is None else level.interior.integral(lower)
         return inside - float((level.jumps.own_flux * level.spaces.dx).sum())
 
-    @cached_property
+    @releasable
     def shift(self) -> float:
         level = self.level
         # A reaction sees the shift, so there it has to follow from φ.
@@ -138,12 +144,12 @@ class State:
             level.net_flux(self.phi) if level.data.reaction else self.net_flux
         )
 
-    @cached_property
+    @releasable
     def typical_gradient(self) -> float:
         largest = float(np.abs(self.field.grad).max())
         return max(largest, 1e-6 * self.level.data_gradient) if largest else self.level.data_gradient or 1.0
 
-    @cached_property
+    @releasable
     def tangent(self) -> Floats:
         typical = 1.0 if self.level.data.linear_laws else self.typical_gradient
         return self.level.interior.tangent(self.field.grad, typical)
@@ -163,14 +169,18 @@ class State:
 
     def with_update(self, w: Floats) -> "State":
         state = replace(self, w=w)
-        vars(state).update(vars(self), w=w)  # Nothing that is cached depends on w.
+        state._cache.update(self._cache)  # Nothing that is cached depends on w.
         return state
 
     def refined(self, refinement: Refinement) -> "State":
-        """The same functions on the fine mesh. This state's level is spent afterwards."""
-        old = self.level
-        vars(old).pop("interior", None)
+        """The same functions on the fine mesh.
+
+        This state and its level give up their memory first, V and K included, and cannot be used afterwards.
+        """
+        old, coarse_space = self.level, self.level.space
+        self.release()
+        old.release()
         new = Level(old.data, refinement.fine, old.order, old.kernels, old.with_mass, old)
-        w = None if self.w is None else new.space.prolong(self.w, old.space, refinement)
-        u = new.space.prolong(self.u, old.space, refinement)
+        w = None if self.w is None else new.space.prolong(self.w, coarse_space, refinement)
+        u = new.space.prolong(self.u, coarse_space, refinement)
         return State(new, u, new.spaces.prolong_density(self.phi, old.spaces), w)

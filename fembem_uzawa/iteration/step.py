@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import ClassVar, NamedTuple, Protocol
 
-from .accuracy import Estimate
 from .budget import Budget
+from .estimates.field import Estimate
 from .pcg import Solver
 from .state import State
 

@@ -11,10 +11,12 @@ from ..errors import InputError
 from ..fem.tensors import lowest_eigenvalue, symmetric_part
 from ..mesh.triangulation import Refinement, Triangulation
 from ..user_data import finite_number
-from .accuracy import Accuracy, Estimate
 from .adaptive import ExteriorProblem, Outcome, RieszProblem, adapt
 from .budget import Budget, Exhausted
-from .contraction import Watch, tolerance_unit
+from .contraction import DivergenceMonitor, tolerance_unit
+from .estimates.field import Estimate, field_estimate
+from .estimates.indicators import exterior_squares, gradient_squares
+from .estimates.norms import Norms
 from .pcg import Solver
 from .state import State
 from .step import Step, solver_counts
@@ -57,14 +59,14 @@ class Uzawa:
         bem, fem = Solver(self.inner), Solver(self.inner)
         exterior, riesz, refine = ExteriorProblem(bem), RieszProblem(fem), _Refiner(budget)
         unit = tolerance_unit(state, self.alpha, self.adapt_gamma)
-        gamma, previous, watch = self.gamma, 0.0, Watch(self.alpha)
+        gamma, previous, monitor = self.gamma, 0.0, DivergenceMonitor(self.alpha)
         tolerance = self.eps1 or unit * (1.0 if self.adapt_gamma else gamma)
         first_size = len(state.level.mesh)
         while True:
             state, first = adapt(exterior, state, tolerance, self.theta, refine)  # [i]
             state, second = adapt(riesz, state, tolerance, self.theta, refine)  # [ii]
             nu = second.estimator + first.estimator + riesz.norm + second.algebraic + first.algebraic
-            watch(riesz.norm, nu)
+            monitor(riesz.norm, nu)
             estimate, iteration_error = _relative_error(state, riesz, first)
             assert state.w is not None
             state = replace(state, u=state.u + self.alpha * state.w)  # [iii]
@@ -83,15 +85,16 @@ class Uzawa:
 def _relative_error(state: State, riesz: RieszProblem, exterior: Outcome) -> tuple[Estimate, float]:
     """The estimate that `rtol` is held against, and the iteration's part of it: about w over the tangent."""
     assert state.w is not None
-    accuracy = Accuracy(state)
+    norms = Norms(state)
     lineage = state.level.mesh.boundary.lineage
     mu_squared = exterior.squares
     # Step [ii] may have refined Γ since μ was taken; children share their parent's indicator.
     for stage in lineage[[len(stage.sizes) for stage in lineage].index(len(mu_squared)) + 1 :]:
         mu_squared = (mu_squared / np.bincount(stage.parents))[stage.parents]
-    estimate = accuracy.estimate(accuracy.interior_squares(riesz.residuals), mu_squared)
+    interior = gradient_squares(state, norms.stiffness, riesz.residuals)
+    estimate = field_estimate(state, norms, interior, exterior_squares(state, mu_squared))
     weakest = np.maximum(lowest_eigenvalue(symmetric_part(state.tangent)).min(axis=1), 1e-30)
-    iteration_error = accuracy.relative(accuracy.update_norms(state.w, 1 / weakest))
+    iteration_error = norms.relative(state.w, 1 / weakest)
     return estimate._replace(value=estimate.value + iteration_error), iteration_error
 
 

@@ -1,51 +1,95 @@
-"""Finding the axis-parallel boxes that meet, however unequal their sizes."""
+"""A tree of axis-parallel boxes. Unlike a k-d tree of their centres, it copes with very unequal sizes."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..jit import kernel
 
-# Pairs are handed out in batches of at most this many, which bounds the memory.
+LEAF_SIZE = 8
+# Pairs are handed out in batches of about this many, which bounds the memory.
 BATCH = 30_000
 
 
 class BoxTree:
-    """A complete binary tree of boxes, split at medians. `low` and `high` have shape (n, d)."""
+    """Of n boxes whose corners `low` and `high` have shape (n, d).
+
+    Node k ≥ 1 has the corners `bounds[k]` and the children 2k and 2k + 1. The second half of the nodes are
+    the m leaves, and leaf j holds the boxes `order[j n // m : (j + 1) n // m]`.
+    """
 
     def __init__(self, low: Floats, high: Floats) -> None:
-        count, dim = low.shape
-        depth = (count - 1).bit_length()
-        # Leaves beyond `count` are empty boxes. They borrow the centres of real ones to spread evenly.
-        centres = (low + high)[np.arange(2**depth) % count].T
-        self._leaves = np.arange(2**depth)
-        for level in range(depth):
-            groups = self._leaves.reshape(2**level, -1)
-            places = np.take(centres, groups, axis=1)
-            along = places[np.ptp(places, axis=2).argmax(axis=0), np.arange(len(groups))]
-            halves = np.argpartition(along, groups.shape[1] // 2, axis=1)
-            self._leaves = np.take_along_axis(groups, halves, axis=1).ravel()
-        # With `high` negated, a parent is the minimum of its children.
-        bounds = np.full((2 * dim, 2**depth), np.inf)
-        bounds[:, :count] = np.hstack([low, -high]).T
-        self._levels = [np.take(bounds, self._leaves, axis=1)]
-        for _ in range(depth):
-            self._levels.insert(0, np.minimum(self._levels[0][:, ::2], self._levels[0][:, 1::2]))
+        self._boxes = np.ascontiguousarray(np.stack([low, high], axis=1))
+        self.order, self.bounds = _build(self._boxes)
 
     def meeting(self, low: Floats, high: Floats) -> Iterator[tuple[Ints, Ints]]:
         """Batches of pairs: the index of a given box, and that of a box of the tree which it meets."""
-        limits = np.ascontiguousarray(np.hstack([high, -low]).T)
-        pending = [(0, np.arange(len(low)), np.zeros(len(low), dtype=int))]
+        count, leaves = len(self.order), len(self.bounds) // 2
+
+        def meets(given: Ints, boxes: Floats) -> Ints:
+            overlap = (boxes[:, 0] <= high.take(given, axis=0)) & (low.take(given, axis=0) <= boxes[:, 1])
+            return np.flatnonzero(overlap.all(axis=1))
+
+        pending = [(np.arange(len(low)), np.ones(len(low), int))]
         while pending:
-            level, given, nodes = pending.pop()
+            given, nodes = pending.pop()
             if len(given) > BATCH:
-                half = len(given) // 2
-                pending += [(level, given[half:], nodes[half:]), (level, given[:half], nodes[:half])]
+                pending += zip(np.array_split(given, 2), np.array_split(nodes, 2), strict=True)
                 continue
-            meets = (self._levels[level].take(nodes, axis=1) <= limits.take(given, axis=1)).all(axis=0)
-            given, nodes = given[meets], nodes[meets]
-            if level == len(self._levels) - 1:
-                yield given, self._leaves[nodes]
-            else:
-                children = np.concatenate([2 * nodes, 2 * nodes + 1])
-                pending.append((level + 1, np.concatenate([given, given]), children))
+            kept = meets(given, self.bounds.take(nodes, axis=0))
+            given, nodes = given[kept], nodes[kept]
+            if (nodes < leaves).any():
+                pending.append((np.tile(given, 2), np.concatenate([2 * nodes, 2 * nodes + 1])))
+                continue
+            places = ((nodes - leaves) * count // leaves)[:, None] + np.arange(LEAF_SIZE)
+            pairs, slots = np.nonzero(places < ((nodes - leaves + 1) * count // leaves)[:, None])
+            given, own = given[pairs], self.order[places[pairs, slots]]
+            kept = meets(given, self._boxes.take(own, axis=0))
+            yield given[kept], own[kept]
+
+
+@kernel
+def _build(boxes: Floats) -> tuple[Ints, Floats]:
+    """A complete binary tree in heap order, split at the median of the longest axis."""
+    count, dim = len(boxes), boxes.shape[2]
+    leaves = 1
+    while leaves * LEAF_SIZE < count:
+        leaves *= 2
+    order = np.arange(count)
+    tree = np.empty((2 * leaves, 2, dim))
+    width = 1
+    for node in range(1, 2 * leaves):
+        if node == 2 * width:
+            width *= 2
+        start, stop = (node - width) * count // width, (node - width + 1) * count // width
+        longest = 0
+        for axis in range(dim):
+            low, high = np.inf, -np.inf
+            for box in order[start:stop]:
+                low, high = min(low, boxes[box, 0, axis]), max(high, boxes[box, 1, axis])
+            tree[node, 0, axis], tree[node, 1, axis] = low, high
+            if high - low > tree[node, 1, longest] - tree[node, 0, longest]:
+                longest = axis
+        if node < leaves:
+            _select(order, boxes, longest, start, (2 * (node - width) + 1) * count // (2 * width), stop - 1)
+    return order, tree
+
+
+@kernel
+def _select(order: Ints, boxes: Floats, axis: int, left: int, middle: int, right: int) -> None:
+    """Hoare's selection: order[left:middle] gets the boxes that begin first along `axis`."""
+    while left < right:
+        pivot, i, j = boxes[order[middle], 0, axis], left, right
+        while i <= j:
+            while boxes[order[i], 0, axis] < pivot:
+                i += 1
+            while boxes[order[j], 0, axis] > pivot:
+                j -= 1
+            if i <= j:
+                order[i], order[j] = order[j], order[i]
+                i, j = i + 1, j - 1
+        if j < middle:
+            left = i
+        if middle < i:
+            right = j

@@ -1,11 +1,11 @@
-"""Find the simplex that holds a point, with a tree of boxes: k-d trees of centres fail on graded meshes."""
+"""Find the simplex that holds a point."""
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..compiled import in_threads, kernel
+from ..jit import in_threads, kernel
+from .box_tree import BoxTree
 
-LEAF_SIZE = 8
 # A point counts as inside if rounding its coordinates by this factor could have put it outside.
 ROUNDING = 4 * np.finfo(float).eps
 
@@ -18,7 +18,7 @@ class Locator:
         self._rounding = ROUNDING * np.abs(corners).max(axis=(0, 1))
         low, high = corners.min(axis=1).T, corners.max(axis=1).T
         padding = dim * margin * (high - low) + self._rounding[:, None]
-        self._order, self._boxes = _build(np.stack([low - padding, high + padding], axis=1))
+        self._tree = BoxTree(low - padding, high + padding)
         self._origins = np.ascontiguousarray(corners[:, 0].T)
         inverses = np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(2, 0, 1))
         self._inverses = np.ascontiguousarray(inverses)
@@ -28,55 +28,9 @@ class Locator:
         """The simplex that each point (d, n) lies deepest in, or −1, and its barycentric coordinates."""
         count = x.shape[1]
         found, coordinates = np.full(count, -1), np.zeros((count, len(x) + 1))
-        geometry = (self._order, self._boxes, self._origins, self._inverses, self._margins)
+        geometry = (self._tree.order, self._tree.bounds, self._origins, self._inverses, self._margins)
         in_threads(_search, count, np.ascontiguousarray(x.T), *geometry, found, coordinates, work=200 * count)
         return found, coordinates.T
-
-
-@kernel
-def _build(boxes: Floats) -> tuple[Ints, Floats]:
-    """A complete binary tree in heap order, split at the median of the longest axis."""
-    count, dim = len(boxes), boxes.shape[2]
-    leaves = 1
-    while leaves * LEAF_SIZE < count:
-        leaves *= 2
-    order = np.arange(count)
-    tree = np.empty((2 * leaves, 2, dim))
-    width = 1
-    for node in range(1, 2 * leaves):
-        if node == 2 * width:
-            width *= 2
-        start, stop = (node - width) * count // width, (node - width + 1) * count // width
-        longest = 0
-        for axis in range(dim):
-            low, high = np.inf, -np.inf
-            for simplex in order[start:stop]:
-                low, high = min(low, boxes[simplex, 0, axis]), max(high, boxes[simplex, 1, axis])
-            tree[node, 0, axis], tree[node, 1, axis] = low, high
-            if high - low > tree[node, 1, longest] - tree[node, 0, longest]:
-                longest = axis
-        if node < leaves:
-            _select(order, boxes, longest, start, (2 * (node - width) + 1) * count // (2 * width), stop - 1)
-    return order, tree
-
-
-@kernel
-def _select(order: Ints, boxes: Floats, axis: int, left: int, middle: int, right: int) -> None:
-    """Hoare's selection: order[left:middle] gets the boxes that begin first along `axis`."""
-    while left < right:
-        pivot, i, j = boxes[order[middle], 0, axis], left, right
-        while i <= j:
-            while boxes[order[i], 0, axis] < pivot:
-                i += 1
-            while boxes[order[j], 0, axis] > pivot:
-                j -= 1
-            if i <= j:
-                order[i], order[j] = order[j], order[i]
-                i, j = i + 1, j - 1
-        if j < middle:
-            left = i
-        if middle < i:
-            right = j
 
 
 @kernel

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..arrays import Floats
-from ..compiled import in_threads, kernel
+from ..jit import in_threads, kernel
 
 
 @kernel

@@ -1,6 +1,6 @@
 """Pictures of the body alone: its mesh, and a quantity on its surface."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -11,12 +11,10 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..results.fields import Fields
 from .canvas import axes_for, frame_plane, frame_space
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
 from .regions import first_memberships, region_numbers
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 UNNAMED = to_rgb("0.88")
 # The light shades first, on which dark edges show best.
@@ -27,12 +25,12 @@ PADDING = 0.03
 BRIGHTNESS = np.array([0.85, 0.7, 1.0])
 
 
-def plot_mesh(solution: "Solution", *, ax: Any = None) -> Any:
-    mesh, (low, high) = solution._triangulation, solution.problem._data.box
+def plot_mesh(fields: Fields, *, ax: Any = None) -> Any:
+    mesh, (low, high) = fields.mesh, fields.data.box
     ax = axes_for(ax, mesh.dim)
-    names = list(first_memberships(solution))
+    names = list(first_memberships(fields))
     colours = np.vstack([UNNAMED, PALETTE[np.arange(len(names)) % len(PALETTE)]])
-    numbers = region_numbers(solution)[mesh.roots]
+    numbers = region_numbers(fields)[mesh.roots]
     if mesh.dim == 2:
         style: dict[str, Any] = {"edgecolors": "0.15", "linewidths": _edge_width(len(mesh))}
         ax.add_collection(PolyCollection(list(mesh.points.T[mesh.t.T]), facecolors=colours[numbers], **style))
@@ -41,7 +39,7 @@ def plot_mesh(solution: "Solution", *, ax: Any = None) -> Any:
     else:
         numbers = numbers[mesh.boundary.facets.elements]
         shades = BRIGHTNESS @ mesh.boundary.normals**2
-        _draw_surface(ax, solution, facecolors=colours[numbers] * shades[:, None], edgecolors="0.15")
+        _draw_surface(ax, fields, facecolors=colours[numbers] * shades[:, None], edgecolors="0.15")
         frame_space(ax, low, high)
     ax.set_title(f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}")
     if shown := np.unique(numbers[numbers > 0]).tolist():
@@ -49,25 +47,25 @@ def plot_mesh(solution: "Solution", *, ax: Any = None) -> Any:
     return ax
 
 
-def plot_surface(solution: "Solution", *, ax: Any = None, quantity: str = "flux") -> Any:
-    style, mesh = style_of(quantity), solution._triangulation
+def plot_surface(fields: Fields, *, ax: Any = None, quantity: str = "flux") -> Any:
+    style, mesh = style_of(quantity), fields.mesh
     if mesh.dim == 2:
         raise InputError('The "surface" plot is for 3D bodies, but this mesh is 2D. Use "field".')
     ax = axes_for(ax, 3)
-    values = getattr(solution, quantity)(mesh.boundary.corners.mean(axis=2))
+    values = fields.at(quantity, mesh.boundary.corners.mean(axis=2))
     shown = values if quantity == "potential" else np.linalg.norm(values, axis=0)
     # By area, since the facets crowd where the field is singular.
     scale = colour_scale(robust_range(shown, mesh.boundary.sizes), quantity)
     surface = _draw_surface(
-        ax, solution, array=shown, cmap=style.colour_map, norm=scale, edgecolors=(0, 0, 0, 0.45)
+        ax, fields, array=shown, cmap=style.colour_map, norm=scale, edgecolors=(0, 0, 0, 0.45)
     )
-    frame_space(ax, *solution.problem._data.box, style.length_unit)
+    frame_space(ax, *fields.data.box, style.length_unit)
     add_colour_bar(ax, surface, shown, style.label, shrink=0.7)
     return ax
 
 
-def _draw_surface(ax: Any, solution: "Solution", **style: Any) -> Any:
-    corners = solution._triangulation.boundary.corners.transpose(1, 2, 0)
+def _draw_surface(ax: Any, fields: Fields, **style: Any) -> Any:
+    corners = fields.mesh.boundary.corners.transpose(1, 2, 0)
     surface = Poly3DCollection(corners, linewidths=_edge_width(len(corners)), **style)
     ax.add_collection3d(surface)
     return surface

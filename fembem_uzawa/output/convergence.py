@@ -2,17 +2,15 @@
 
 import math
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..iteration.history import History
 from ..user_data import finite_array
 from .canvas import axes_for
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 # Label, colour, marker and line. An error shares its colour with its estimator.
 CURVES = {
@@ -30,8 +28,8 @@ TRIANGLE_WIDTH = 0.16
 TRIANGLE_GAP = 0.04
 
 
-def plot_history(solution: "Solution", *, ax: Any = None, slopes: Any = ()) -> Any:
-    history, rates = solution.history, np.abs(np.atleast_1d(finite_array(slopes, "slopes")))
+def plot_history(history: History, *, ax: Any = None, slopes: Any = ()) -> Any:
+    rates = np.abs(np.atleast_1d(finite_array(slopes, "slopes")))
     if rates.ndim != 1 or not rates.all():
         raise InputError(f"slopes must be a list of rates other than 0, such as [1/2, 3/4], not {slopes!r}.")
     if not history:

@@ -1,6 +1,6 @@
 """The picture of the field in and around the body."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -8,15 +8,13 @@ from matplotlib.colors import Normalize
 
 from ..arrays import Bools, Floats
 from ..errors import InputError
+from ..results.fields import Fields
 from ..user_data import finite_array
 from .canvas import axes_for, frame_plane
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
 from .raster import Raster, rasterize
 from .regions import outlines
 from .section import Section, section_of
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 # The air shown on each side, against the body's longer side: enough to see the stray field turn round.
 MARGIN = 0.35
@@ -32,12 +30,12 @@ LINE_COLOUR, LINE_WIDTH = "0.15", 0.55
 
 
 def plot_field(
-    solution: "Solution", *, ax: Any = None, quantity: str = "flux", window: Any = None, plane: Any = None
+    fields: Fields, *, ax: Any = None, quantity: str = "flux", window: Any = None, plane: Any = None
 ) -> Any:
-    style, section = style_of(quantity), section_of(solution, plane)
-    box = _around_the_body(solution, section) if window is None else _checked(window)
+    style, section = style_of(quantity), section_of(fields, plane)
+    box = _around_the_body(fields, section) if window is None else _checked(window)
     ax = axes_for(ax)
-    raster = rasterize(solution, quantity, section, box)
+    raster = rasterize(fields, quantity, section, box)
     shown = raster.values[0] if quantity == "potential" else np.linalg.norm(raster.values, axis=0)
     # A thin body has few of the pixels, and still belongs on the scale.
     limits = [robust_range(part) for part in (shown, shown[raster.inside]) if part.size]
@@ -47,7 +45,7 @@ def plot_field(
         _draw_equipotentials(ax, raster, scale)
     else:
         _draw_field_lines(ax, raster, section, shown)
-    for facets, width in zip(outlines(solution), (1.4, 0.9), strict=True):
+    for facets, width in zip(outlines(fields), (1.4, 0.9), strict=True):
         lines = LineCollection(list(section.cut(facets)), colors="black", linewidths=width, capstyle="round")
         ax.add_collection(lines).set_zorder(3)
     frame_plane(ax, box, section.axes, style.length_unit)
@@ -58,8 +56,8 @@ def plot_field(
     return ax
 
 
-def _around_the_body(solution: "Solution", section: Section) -> Floats:
-    box = np.array(solution.problem._data.box).T[section.axes]
+def _around_the_body(fields: Fields, section: Section) -> Floats:
+    box = np.array(fields.data.box).T[section.axes]
     return box + MARGIN * np.ptp(box, axis=1).max() * np.array([-1, 1])
 
 

@@ -6,30 +6,28 @@ import re
 from collections.abc import Callable
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 from xml.sax.saxutils import escape
 
 from ..iteration.history import History
+from ..results.fields import Fields
 from .destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, destinations, replacing
 from .grid import Grid, grid_of
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 # XML has no way to write these characters.
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 ATTRIBUTE_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
-def save(solution: "Solution", path: str | PathLike[str]) -> None:
+def save(fields: Fields, history: History, path: str | PathLike[str]) -> None:
     """Write the fields to a .vtu or .xdmf file, or the history to a .csv file."""
     files = destinations(path, FIELD_SUFFIXES + HISTORY_SUFFIXES)
     suffix = Path(path).suffix.lower()
     with replacing(files) as staged:
         if suffix == ".csv":
-            _write_csv(staged, solution.history)
+            _write_csv(staged, history)
         else:
-            (_write_vtu if suffix == ".vtu" else _write_xdmf)(staged, grid_of(solution))
+            (_write_vtu if suffix == ".vtu" else _write_xdmf)(staged, grid_of(fields))
 
 
 def _write_csv(path: Path, history: History) -> None:

@@ -1,6 +1,6 @@
 """A solution as arrays on linear cells, which every viewer reads."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,8 @@ from ..fem.space import Space
 from ..materials.bh_curve import MU_0
 from ..mesh.formats.cell_data import SKFEM_SUBDOMAIN
 from ..mesh.simplices import determinants
+from ..results.fields import Fields
 from .regions import first_memberships, region_numbers
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 
 class Grid(NamedTuple):
@@ -24,9 +22,9 @@ class Grid(NamedTuple):
     cell_data: dict[str, Floats]
 
 
-def grid_of(solution: "Solution") -> Grid:
+def grid_of(fields: Fields) -> Grid:
     """An element of order p becomes the p² triangles between its nodes, so no coefficient is lost."""
-    space, everywhere = solution._space, slice(None)
+    space, everywhere = fields.space, slice(None)
     pieces = _pieces(space)
     nodes = np.array([space.from_nodes(x) for x in space.points(everywhere, space.local_nodes)])
     nodes[:, : space.triangulation.points.shape[1]] = space.triangulation.points
@@ -34,22 +32,20 @@ def grid_of(solution: "Solution") -> Grid:
     elements = np.arange(len(space.triangulation), dtype=np.int32).repeat(len(pieces))
 
     centres = space.local_nodes[:, pieces].mean(axis=2)
-    gradient = space.evaluate(solution._unknowns.u, everywhere, centres)[1].reshape(space.dim, -1)
-    flux = solution._interior.flux(
-        elements, space.points(everywhere, centres).reshape(space.dim, -1), gradient
-    )
+    gradient = space.evaluate(fields.unknowns.u, everywhere, centres)[1].reshape(space.dim, -1)
+    flux = fields.interior.flux(elements, space.points(everywhere, centres).reshape(space.dim, -1), gradient)
     vectors = {"gradient": gradient, "flux": flux, "H": -gradient, "B": -MU_0 * flux}
     cell_data = {name: _in_space(values) for name, values in vectors.items()}
     # Shared out so that they still add in squares.
-    cell_data["indicators"] = solution.indicators[elements] / np.sqrt(len(pieces))
+    cell_data["indicators"] = np.sqrt(fields.unknowns.squared_indicators[elements]) / np.sqrt(len(pieces))
     cell_data["element_id"] = elements
 
-    roots, memberships = space.triangulation.roots[elements], first_memberships(solution)
+    roots, memberships = space.triangulation.roots[elements], first_memberships(fields)
     if memberships:
-        cell_data["subdomain"] = region_numbers(solution)[roots]
+        cell_data["subdomain"] = region_numbers(fields)[roots]
     for name, members in memberships.items():
         cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
-    return Grid(_in_space(nodes), cells, solution.u, cell_data)
+    return Grid(_in_space(nodes), cells, fields.unknowns.u + fields.unknowns.shift, cell_data)
 
 
 def _pieces(space: Space) -> Ints:

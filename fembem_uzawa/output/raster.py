@@ -1,15 +1,13 @@
 """A quantity on the pixels of a picture, with few evaluations outside the body, where each is costly."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from ..arrays import Bools, Floats
+from ..results.fields import Fields
 from .section import Section
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 # Along the longer side: about what a figure's axes have.
 PIXELS = 560
@@ -28,17 +26,17 @@ class Raster(NamedTuple):
     inside: Bools  # (rows, columns)
 
 
-def rasterize(solution: "Solution", quantity: str, section: Section, window: Floats) -> Raster:
+def rasterize(fields: Fields, quantity: str, section: Section, window: Floats) -> Raster:
     """`window` is [[left, right], [bottom, top]]."""
     sides = np.ptp(window, axis=1)
     counts = STRIDE * np.ceil(np.maximum(PIXELS * sides / sides.max(), LEAST_PIXELS) / STRIDE).astype(int)
     # One more row and column complete the coarse grid. They are dropped at the end.
     x, y = (window[k, 0] + sides[k] * (np.arange(counts[k] + 1) + 0.5) / counts[k] for k in range(2))
     points = section.embed(np.array(np.meshgrid(x, y)))
-    inside = (solution._interior.locate(points.reshape(len(points), -1))[0] >= 0).reshape(points.shape[1:])
+    inside = (fields.interior.locate(points.reshape(len(points), -1))[0] >= 0).reshape(points.shape[1:])
 
     def evaluate(at: Floats) -> Floats:
-        return getattr(solution, quantity)(at).reshape(-1, *at.shape[1:])
+        return fields.at(quantity, at).reshape(-1, *at.shape[1:])
 
     coarse = evaluate(points[:, ::STRIDE, ::STRIDE])
     values = np.array([_interpolated(component) for component in coarse])

@@ -1,36 +1,32 @@
 """The subdomains and their outlines. They are taken from the first mesh, which has the same shape."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
-
-if TYPE_CHECKING:
-    from ..solution import Solution
+from ..results.fields import Fields
 
 
-def first_memberships(solution: "Solution") -> dict[str, Bools]:
+def first_memberships(fields: Fields) -> dict[str, Bools]:
     """For each subdomain, whether each element of the first mesh is in it."""
-    mesh = solution.problem.mesh
+    mesh = fields.data.mesh
     elements = np.arange(mesh.t.shape[1])
     return {str(name): np.isin(elements, members) for name, members in (mesh.subdomains or {}).items()}
 
 
-def region_numbers(solution: "Solution") -> Ints:
+def region_numbers(fields: Fields) -> Ints:
     """Each first element's subdomain, counted from 1, or 0. Where several overlap, the smallest."""
-    numbers = np.zeros(solution.problem.mesh.t.shape[1], np.int32)
-    numbered = enumerate(first_memberships(solution).values(), 1)
+    numbers = np.zeros(fields.data.mesh.t.shape[1], np.int32)
+    numbered = enumerate(first_memberships(fields).values(), 1)
     for number, members in sorted(numbered, key=lambda pair: -pair[1].sum()):
         numbers[members] = number
     return numbers
 
 
-def outlines(solution: "Solution") -> tuple[Floats, Floats]:
+def outlines(fields: Fields) -> tuple[Floats, Floats]:
     """The corners (facets, d, d) of the body's boundary, and of the facets between subdomains."""
-    mesh = solution.problem.mesh
+    mesh = fields.data.mesh
     here, there = mesh.f2t
     outer, between = there < 0, np.zeros(len(here), bool)
-    for members in first_memberships(solution).values():
+    for members in first_memberships(fields).values():
         between |= members[here] != members[there]
     return mesh.p.T[mesh.facets.T[outer]], mesh.p.T[mesh.facets.T[between & ~outer]]

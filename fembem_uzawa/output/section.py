@@ -1,17 +1,15 @@
 """The plane in which a field is drawn."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
 from ..mesh.simplices import determinants
+from ..results.fields import Fields
 from ..user_data import finite_number
-
-if TYPE_CHECKING:
-    from ..solution import Solution
 
 AXES = ("x", "y", "z")
 # A plane moves by this share of the body's extent, so that it contains no face and no vertex.
@@ -51,9 +49,9 @@ class Section:
         return (starts + shares[:, None] * edges)[:, self.axes].reshape(-1, 2, 2)
 
 
-def section_of(solution: "Solution", plane: Any) -> Section:
+def section_of(fields: Fields, plane: Any) -> Section:
     """`plane` is None, an axis such as "z", or a pair such as ("z", 0.1)."""
-    mesh = solution.problem.mesh
+    mesh = fields.data.mesh
     if len(mesh.p) == 2:
         if plane is not None:
             raise InputError("plane chooses a slice of a 3D body, but this mesh is 2D. Leave it out.")
@@ -61,7 +59,7 @@ def section_of(solution: "Solution", plane: Any) -> Section:
     name, height = plane if isinstance(plane, tuple | list) and len(plane) == 2 else (plane, None)
     if plane is not None and not (isinstance(name, str) and name in AXES):
         raise InputError(f'plane must be "x", "y", "z", or a pair such as ("z", 0.1), not {plane!r}.')
-    normal = _across_the_field(solution) if plane is None else AXES.index(name)
+    normal = _across_the_field(fields) if plane is None else AXES.index(name)
 
     corners = mesh.p[:, mesh.t]
     lows, highs = corners[normal].min(axis=0), corners[normal].max(axis=0)
@@ -82,9 +80,9 @@ def section_of(solution: "Solution", plane: Any) -> Section:
     return Section(normal, nudged, f"{AXES[normal]} = {shown:.4g}")
 
 
-def _across_the_field(solution: "Solution") -> int:
+def _across_the_field(fields: Fields) -> int:
     """The axis with the least flux along it; of several, that along which the body is thinnest."""
-    strengths = np.abs(solution._integrals("flux")).sum(axis=-1)
-    low, high = solution.problem._data.box
+    strengths = np.abs(fields.integrals("flux")).sum(axis=-1)
+    low, high = fields.data.box
     weak = np.flatnonzero(strengths <= strengths.min() + EQUALLY_WEAK * strengths.max())
     return int(min(weak[::-1], key=lambda axis: high[axis] - low[axis]))

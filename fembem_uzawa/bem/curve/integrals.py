@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats
-from ...compiled import kernel
+from ...jit import kernel
 
 MAX_DEGREE = 4
 MAX_POINTS = 12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import vector_kernel
+from ...jit import vector_kernel
 from .integrals import NODES, REACH, legendre_q, length, moments
 
 

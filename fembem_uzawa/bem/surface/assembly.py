@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...compiled import in_threads, kernel
+from ...jit import in_threads, kernel
 from .distant import BLOCK, integrate_distant, is_close, load
 from .geometry import LANES, Record, Records, compact_blocks
 from .pairs import close_pair

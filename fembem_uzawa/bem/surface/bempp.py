@@ -13,12 +13,12 @@ import numpy as np
 from numba.core.errors import NumbaWarning
 
 from ...arrays import Bools, Floats, Ints
-from ...compiled import in_threads
+from ...jit import in_threads
 from ..kernels import Panels
 from .bempp_import import bempp_api
-from .compiled import CompiledKernels
 from .geometry import Records, measure
 from .storage import is_computed, mirror
+from .surface_kernels import CompiledKernels
 from .tiles import store_tile
 
 # Panels on each side of a tile. Its four float64 values per pair take 32 MB.

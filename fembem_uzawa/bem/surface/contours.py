@@ -11,7 +11,7 @@ The inner integrals over S have closed forms again. What remains is singular at 
 however thin the triangles or the gap between them. Edges through the origin drop out of the second line.
 """
 
-from ...compiled import kernel, vector_kernel
+from ...jit import kernel, vector_kernel
 from .geometry import Record
 from .segments import grade
 from .triangle import Triangle, View, hat_slopes, hats, single_layer, single_layer_gradient, view

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Ints
-from ...compiled import kernel, vector_kernel
+from ...jit import kernel, vector_kernel
 from .geometry import LANES, Record, Records
 from .rules import DEGREE_2, DEGREE_5
 from .vectors import Vector, combine, dot, in_lane, inline, minus, rows_of, vector

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...compiled import in_threads, kernel, vector_kernel
+from ...jit import in_threads, kernel, vector_kernel
 from .geometry import LANES, Record, Records, compact_blocks
 from .rules import DEGREE_2
 from .triangle import View, double_layers, single_layer, single_layer_gradient, triangle_at, view

@@ -5,7 +5,7 @@ Each function returns ∫∫ 1/r and, for the trial panel's three hat functions 
 
 import numpy as np
 
-from ...compiled import kernel, vector_kernel
+from ...jit import kernel, vector_kernel
 from .contours import are_coplanar, contour_integrals
 from .geometry import Record
 from .rules import DEGREE_7

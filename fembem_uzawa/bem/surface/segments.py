@@ -6,7 +6,7 @@ edge vanishes. Each piece of the segment is as long as it can be with these outs
 
 import numpy as np
 
-from ...compiled import kernel
+from ...jit import kernel
 from .geometry import Record
 from .triangle import Triangle
 from .vectors import Vector, cross, dot, inline, minus, norm

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...compiled import in_threads, kernel
+from ...jit import in_threads, kernel
 from .vectors import inline
 
 # The side of a square of entries that stays in the cache while it is transposed.

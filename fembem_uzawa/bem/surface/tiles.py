@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...compiled import kernel
+from ...jit import kernel
 from .geometry import Records
 from .pairs import close_pair
 from .segments import SEGMENT_RULE

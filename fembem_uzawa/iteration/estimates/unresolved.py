@@ -1,23 +1,21 @@
-"""Saturation that the mesh does not show yet.
-
-Where the surface of iron turns by the angle δ, the flux grows like r^(−β) with β = δ / (π + δ). However weak
-the field, the iron saturates in a tip that may be far smaller than the elements, and the gradient there can
-outweigh that of the whole body. No residual sees this.
-"""
+"""Errors that no residual shows, because their cause is far smaller than an element."""
 
 import numpy as np
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
-from ..mesh.boundary import Sides, oriented_corners, scaled_normals
-from ..mesh.topology import neighbouring_facets
-from .state import Level, State
+from ...arrays import Floats, Ints
+from ...errors import InputError
+from ...fem.tensors import mean_eigenvalue
+from ...mesh.boundary import Sides, oriented_corners, scaled_normals
+from ...mesh.topology import neighbouring_facets
+from ..state import Level, State
 
 # A surface that turns by less is as good as flat.
 LEAST_TURN = 0.05
 GRADIENT_FACTORS = 3.0 ** np.arange(1, 16)
-# A tip's true norm is about 0.5 times that of the power law cut off at saturation, on squares of steel.
+# Fitted. On squares of steel, a tip's true norm is about half that of the power law cut off at saturation.
 TIP_SHARE = 0.75
+# A permeability that varies by less than this factor inside an element is resolved enough for the residuals.
+SHARP_CHANGE = 1.5
 
 
 def _corners(level: Level) -> tuple[Ints, Floats]:
@@ -39,9 +37,11 @@ def _corners(level: Level) -> tuple[Ints, Floats]:
     return np.concatenate([part[0] for part in found]), np.concatenate([part[1] for part in found])
 
 
-def hidden_squares(state: State) -> Floats:
+def saturation_squares(state: State) -> Floats:
     """For each element, the ‖∇u‖² that a saturated tip in it could add.
 
+    Where the surface of iron turns by the angle δ, the flux grows like r^(−β) with β = δ / (π + δ). However
+    weak the field, the iron saturates in a tip, and the gradient there can outweigh that of the whole body.
     Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within
     k^(−1/β) of its size. So the tip adds about the largest ((m − k) |∇u| k^(−1/β))² |T|: 0 for a linear law.
     """
@@ -64,4 +64,22 @@ def hidden_squares(state: State) -> Floats:
         # Higher orders resolve about 1/p² of an element, and their residuals see a tip of that size.
         tips = np.maximum(tips, excess * size / (1 + 2 * (level.order**2 - 1) * size))
     np.maximum.at(result, elements, (TIP_SHARE * tips) ** 2 * level.space.sizes[elements])
+    return result
+
+
+def layer_squares(state: State) -> Floats:
+    """Where a law changes sharply with x inside an element, the flux is smooth and the gradient is not.
+
+    A constant gradient then errs by the flux's deviation from its mean, over the local permeability.
+    """
+    level = state.level
+    interior, result = level.interior, np.zeros(len(level.mesh))
+    local = np.maximum(mean_eigenvalue(state.tangent), 1e-30)
+    elements = np.flatnonzero(local.max(axis=1) > SHARP_CHANGE * local.min(axis=1))
+    x, dim = interior.x[:, elements], level.mesh.dim
+    grad = np.broadcast_to((state.field.grad[:, elements] @ interior.weights)[:, :, None], x.shape)
+    roots = np.repeat(level.mesh.roots[elements], len(interior.weights))
+    flux = level.data.flux(roots, x.reshape(dim, -1), grad.reshape(dim, -1)).reshape(x.shape)
+    errors = (flux - (flux @ interior.weights)[:, :, None]) / local[elements]
+    result[elements] = (errors**2 * interior.dx[elements]).sum(axis=(0, 2))
     return result

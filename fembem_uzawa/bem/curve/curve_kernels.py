@@ -6,7 +6,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from ...arrays import Bools, Floats, Ints
-from ...compiled import in_threads
+from ...jit import in_threads
 from ..kernels import Panels
 from . import galerkin, integrals, potentials
 

@@ -1,0 +1,33 @@
+"""Cached attributes that their owner can drop, to make room for the next mesh."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+T = TypeVar("T")
+
+
+class Releasable:
+    """Keeps the values of its `releasable` attributes until `release`, and computes them again if need be."""
+
+    @cached_property
+    def _cache(self) -> dict[str, Any]:
+        return {}
+
+    def release(self) -> None:
+        self._cache.clear()
+
+
+class releasable(Generic[T]):
+    """As `functools.cached_property`, for a `Releasable`."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, owner: Any, kind: type | None = None) -> T:
+        if owner is None:
+            return self  # type: ignore[return-value]
+        name = self._compute.__name__
+        if name not in owner._cache:
+            owner._cache[name] = self._compute(owner)
+        return owner._cache[name]
