@@ -22,7 +22,7 @@ PARTS = {
     "new entries of V and K": ("surface_kernels.py", "assemble"),
     "copying the old ones": ("dense.py", "_carried_over"),
     "products with V and K": ("dense.py", "_multiply"),
-    "estimator μ": ("estimator.py", "mu_squared"),
+    "estimator μ": ("estimator.py", "boundary_residuals"),
 }
 
 

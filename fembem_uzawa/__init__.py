@@ -5,6 +5,7 @@ from .applied import uniform_field
 from .errors import AccuracyWarning, ConvergenceError, InputError
 from .iteration.accelerated import Accelerated
 from .iteration.uzawa import Uzawa
+from .materials.air import AIR
 from .materials.bh_curve import BHCurve
 from .materials.linear import Magnet
 from .mesh.reading import load_mesh
@@ -15,6 +16,7 @@ from .solver import solve
 __version__ = "0.1.0"
 
 __all__ = [
+    "AIR",
     "Accelerated",
     "AccuracyWarning",
     "BHCurve",

@@ -12,11 +12,12 @@ import skfem
 from .applied import UniformField, potential_gradient
 from .arrays import Floats, Ints
 from .errors import InputError
+from .materials.air import AIR, Air
 from .materials.function import FunctionLaw
 from .materials.law import Law
 from .materials.linear import Linear, checked_permeability
 from .mesh.checks import check_mesh
-from .mesh.tags import own_copy, subdomain_elements
+from .mesh.tags import own_copy, part_of, subdomain_elements
 from .user_data import UserFunction, finite_number
 
 # Diameters (least, best, most) at which the paper's step sizes work. In 2D, V also needs one below 1.
@@ -45,7 +46,8 @@ class Problem:
         u − (p + u_ext) = u₀,    (A(x, ∇u) − ∇(p + u_ext))·n = φ₀   on its boundary.
 
     `material` is A: a number, a d×d array, a function `A(x, grad)`, a `BHCurve`, a `Magnet`, or a dict of
-    these by subdomain. `convection` is `b(x, grad)` and `reaction` is `c(x, u)`. `source` is f: a number,
+    these by subdomain, in which `AIR` takes a subdomain out of the body.
+    `convection` is `b(x, grad)` and `reaction` is `c(x, u)`. `source` is f: a number,
     `f(x)`, or a dict of these. `jump` is u₀, a number or `u0(x)`; `flux_jump` is φ₀, a number or
     `phi0(x, n)`. `applied` is `p(x)`. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`,
     the history has true errors. `dataclasses.replace(problem, ...)` makes a variant.
@@ -112,12 +114,28 @@ class Data:
     """A problem's data in the one form that the solver uses."""
 
     def __init__(self, problem: Problem) -> None:
-        self.mesh = mesh = problem.mesh
+        mesh = problem.mesh
         self.dim = dim = len(mesh.p)
-        self.laws, self.law_of_root = _by_subdomain(
-            problem.material, "material", mesh, lambda v, n: _law(v, n, dim)
-        )
-        self.sources, self.source_of_root = _by_subdomain(problem.source, "source", mesh, _datum)
+        laws, owners = _by_subdomain(problem.material, "material", mesh, lambda v, n: _law(v, n, dim))
+        is_law = np.array([law is not AIR for law in laws])
+        in_body = is_law[owners]
+        if not in_body.any():
+            raise InputError("material is AIR everywhere, which leaves no body. For a body of air, use 1.")
+        #: The body's first mesh, whose elements are the roots of all later ones.
+        self.mesh = mesh if in_body.all() else part_of(mesh, in_body)
+        #: The subdomains that reach outside the body.
+        self.air = [str(name) for name, own in (mesh.subdomains or {}).items() if not in_body[own].all()]
+        self.laws: list[Law] = [law for law in laws if law is not AIR]
+        self.law_of_root = (np.cumsum(is_law, dtype=np.int32) - 1)[owners[in_body]]
+        self.sources, owners = _by_subdomain(problem.source, "source", mesh, _datum)
+        self.source_of_root = owners[in_body]
+        if isinstance(problem.source, Mapping):
+            for key, source in zip(problem.source, self.sources, strict=False):
+                if source and str(key) in self.air:
+                    raise InputError(
+                        f"source is given in {key!r}, which is AIR and no part of the body. "
+                        "Give it the material 1."
+                    )
         self.convection = _optional(problem.convection, "convection", ("x", "grad"))
         self.reaction = _optional(problem.reaction, "reaction", ("x", "u"))
         self.jump = _datum(problem.jump, "jump")
@@ -136,6 +154,10 @@ class Data:
     @property
     def linear_laws(self) -> bool:
         return all(law.linear for law in self.laws)
+
+    @property
+    def uniform_laws(self) -> bool:
+        return all(law.uniform for law in self.laws)
 
     @property
     def linear(self) -> bool:
@@ -205,7 +227,11 @@ def _exact(exact: Any) -> dict[str, UserFunction]:
     return {name: function for name, function in given.items() if function}
 
 
-def _law(value: Any, name: str, dim: int) -> Law:
+def _law(value: Any, name: str, dim: int) -> Law | Air:
+    if value is AIR:
+        return AIR
+    if isinstance(value, str) and value.lower() == "air":
+        raise InputError(f"{name} is the text {value!r}. Write fembem_uzawa.AIR, without quotes.")
     if isinstance(value, Law):
         law = value
     elif callable(value):
@@ -241,7 +267,8 @@ def _by_subdomain(
         missing = ", ".join(repr(key) for key, elements in subdomains.items() if bare[elements].any())
         missing = missing or f"{bare.sum()} elements that are in no subdomain"
         raise InputError(
-            f"material is missing for {missing}. Every element needs one (1 for air). "
+            f"material is missing for {missing}. Every element needs one. For air, give fembem_uzawa.AIR "
+            "(on the command line, --material NAME=air), which leaves it to the boundary elements. "
             f"The subdomains are {', '.join(map(repr, subdomains)) or 'none'}."
         )
     owners[bare] = len(values)

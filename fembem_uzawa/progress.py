@@ -5,10 +5,10 @@ import sys
 
 
 class Progress:
-    """Shows how far the estimate, or else the mesh, has come towards its goal, on a logarithmic scale."""
+    """Shows how far the error, or else the mesh, has come towards its end, on a logarithmic scale."""
 
-    def __init__(self, shown: bool, rtol: float, max_elements: int, notice: str | None) -> None:
-        self._rtol, self._max_elements = rtol, max_elements
+    def __init__(self, shown: bool, has_tolerance: bool, max_elements: int, notice: str | None) -> None:
+        self._has_tolerance, self._max_elements = has_tolerance, max_elements
         self._first: tuple[float, int] | None = None
         self._bar = None
         if shown:
@@ -24,22 +24,21 @@ class Progress:
             # Fixed sizes, since some terminals report none, and tqdm then draws nothing.
             self._bar = Bar(total=1.0, desc="solving on the first mesh", bar_format=layout, ncols=79, nrows=9)
 
-    def update(self, estimate: float, elements: int) -> None:
+    def update(self, shortfall: float, elements: int, accuracy: str) -> None:
+        """`shortfall` falls to 1 at the tolerance."""
         if self._bar is None:
             return
-        self._first = self._first or (estimate, elements)
+        self._first = self._first or (min(shortfall, 1e30), elements)
         done = [self._bar.n, _share(self._first[1], elements, self._max_elements)]
-        if self._rtol:
-            done.append(
-                1.0 if estimate <= self._rtol else _share(1 / self._first[0], 1 / estimate, 1 / self._rtol)
-            )
+        if self._has_tolerance:
+            done.append(1.0 if shortfall <= 1 else _share(1 / self._first[0], 1 / shortfall, 1.0))
         self._bar.n = max(done)
-        self._bar.set_description_str(f"{elements:,} elements, estimate {estimate:.2g}")
+        self._bar.set_description_str(f"{elements:,} elements, {accuracy}")
 
     def close(self) -> None:
         if self._bar is not None:
             self._bar.close()
 
 
-def _share(first: float, now: float, goal: float) -> float:
-    return min(math.log(now / first) / math.log(goal / first), 1.0) if goal > first > 0 else 0.0
+def _share(first: float, now: float, end: float) -> float:
+    return min(math.log(now / first) / math.log(end / first), 1.0) if min(now, end) > first > 0 else 0.0

@@ -22,14 +22,16 @@ def _same_elements(mesh: skfem.Mesh, other: skfem.Mesh) -> bool:
 
 
 def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
+    body = problem._data.mesh
     if start is None:
-        return Triangulation.of(problem.mesh)
-    if _same_elements(problem.mesh, start.problem.mesh):
-        return start._fields.mesh.with_boundaries_of(problem.mesh)
-    if _same_elements(problem.mesh, start.mesh):
-        return Triangulation.of(problem.mesh)
+        return Triangulation.of(body)
+    if _same_elements(body, start._fields.data.mesh):
+        return start._fields.mesh.with_boundaries_of(body)
+    if _same_elements(body, start.mesh):
+        return Triangulation.of(body)
     raise InputError(
-        "start was solved on another mesh. Pose the problem on start.problem.mesh or on start.mesh."
+        "start was solved on another mesh. Pose the problem on start.problem.mesh, with AIR in the same "
+        "subdomains, or on start.mesh."
     )
 
 

@@ -1,7 +1,7 @@
 """The result of a solve."""
 
+import dataclasses
 import pickle
-from dataclasses import fields
 from functools import cached_property
 from os import PathLike
 from typing import Any
@@ -12,49 +12,51 @@ from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .errors import InputError
-from .iteration.history import History
-from .mesh.tags import subdomain_elements
+from .iteration.history import History, with_error_bar
 from .mesh.triangulation import Triangulation
 from .problem import Problem
 from .results.fields import Fields, Unknowns
 
-PICKLE_FORMAT = 1
+PICKLE_FORMAT = 2
 
 
 class Solution:
     """A solution on the whole plane or space. `solve` makes it.
 
-    `converged` says whether `rtol` was met, `estimate` is the estimated relative error, and `history` has the
-    record of the run. Points have shape (d, ...); on the boundary, the values are those from inside.
+    `converged` says whether the tolerance was met, `estimate` is the estimated relative error of the field,
+    and `history` has the record of the run. `goal` is the value of the goal function, if there was one, and
+    `goal_error` bounds its error. Points have shape (d, ...); on the boundary, the values are those from
+    inside.
     """
 
     def __init__(
         self,
         problem: Problem,
-        order: int,
-        triangulation: Triangulation,
-        unknowns: Unknowns,
+        fields: Fields,
         history: History,
         estimate: float,
         converged: bool,
+        goal: Any = None,
+        goal_error: Any = None,
     ) -> None:
-        self.problem, self.order, self.history = problem, order, history
+        self.problem, self._fields, self.order, self.history = problem, fields, fields.order, history
         self.estimate, self.converged = estimate, converged
-        self._fields = Fields(problem._data, triangulation, order, unknowns)
+        self.goal, self.goal_error = goal, goal_error
 
     def __repr__(self) -> str:
         mesh = self._fields.mesh
         seconds = f", {self.history['seconds'][-1]:.2f} s" if self.history else ""
         elements = f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}"
-        return (
-            f"Solution({'converged' if self.converged else 'not converged'}, estimated relative error "
-            f"{self.estimate:.2g}, {elements}, order {self.order}{seconds})"
-        )
+        accuracy = f"estimated relative error {self.estimate:.2g}"
+        if self.goal is not None:
+            accuracy = f"goal {with_error_bar(self.goal, self.goal_error)}"
+        outcome = "converged" if self.converged else "not converged"
+        return f"Solution({outcome}, {accuracy}, {elements}, order {self.order}{seconds})"
 
-    @cached_property
+    @property
     def mesh(self) -> skfem.Mesh:
-        """The final mesh, with the subdomains and named boundaries of the first."""
-        return self._fields.mesh.tagged_mesh(self.problem.mesh)
+        """The body's final mesh, with the subdomains and named boundaries of the first."""
+        return self._fields.tagged_mesh
 
     @cached_property
     def basis(self) -> skfem.CellBasis:
@@ -63,7 +65,7 @@ class Solution:
     @cached_property
     def u(self) -> Floats:
         """The coefficients in `basis`."""
-        return self._fields.unknowns.u + self._fields.unknowns.shift
+        return self._fields.coefficients()
 
     @cached_property
     def phi(self) -> Floats:
@@ -71,9 +73,9 @@ class Solution:
 
         For order p > 1, a row of p Legendre coefficients for each, with the body on the left: first the mean.
         """
-        coefficients = self._fields.jumps.exterior_flux(self._fields.unknowns.density).reshape(-1, self.order)
-        numbers = self._fields.mesh.facet_numbers(self.mesh, self._fields.mesh.boundary.facets)
-        return coefficients[np.argsort(numbers), 0 if self.order == 1 else slice(None)]
+        return self._fields.normal_derivative()[
+            self._fields.facet_order, 0 if self.order == 1 else slice(None)
+        ]
 
     @property
     def indicators(self) -> Floats:
@@ -101,20 +103,14 @@ class Solution:
 
     def mean(self, quantity: str, subdomain: str | None = None) -> Floats:
         """The mean of "potential", "gradient", "flux", "H" or "B" over a subdomain, or the whole body."""
-        integrals, sizes = self._fields.integrals(quantity), self._fields.space.sizes
-        if subdomain is not None:
-            own = np.isin(
-                self._fields.mesh.roots, subdomain_elements(self.problem.mesh, subdomain, "subdomain")
-            )
-            if not own.any():
-                raise InputError(f"The subdomain {subdomain!r} has no elements, and so no mean.")
-            integrals, sizes = integrals[..., own], sizes[own]
-        return integrals.sum(axis=-1) / sizes.sum()
+        elements = self._fields.elements_of(subdomain)
+        return self._fields.integral(quantity, elements) / self._fields.space.sizes[elements].sum()
 
     @property
     def dipole_moment(self) -> Floats:
         """∫ (B/μ₀ − H) over the body, in A·m²; in 2D, for each metre of depth."""
-        return (self._fields.integrals("gradient") - self._fields.integrals("flux")).sum(axis=-1)
+        body = self._fields.elements_of(None)
+        return self._fields.integral("gradient", body) - self._fields.integral("flux", body)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fields to a .vtu or .xdmf file for ParaView, or the history to a .csv file."""
@@ -144,11 +140,13 @@ class Solution:
             "order": self.order,
             "triangulation": self._fields.mesh.to_plain(),
             "unknowns": {
-                field.name: getattr(self._fields.unknowns, field.name) for field in fields(Unknowns)
+                field.name: getattr(self._fields.unknowns, field.name)
+                for field in dataclasses.fields(Unknowns)
             },
             "history": self.history.rows,
             "estimate": self.estimate,
             "converged": self.converged,
+            "goal": (self.goal, self.goal_error),
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -156,13 +154,13 @@ class Solution:
             raise InputError(
                 "This solution was stored by a later release of fembem_uzawa. Upgrade to open it."
             )
+        problem, mesh = pickle.loads(state["problem"]), Triangulation.from_plain(state["triangulation"])
         Solution.__init__(
             self,
-            pickle.loads(state["problem"]),
-            state["order"],
-            Triangulation.from_plain(state["triangulation"]),
-            Unknowns(**state["unknowns"]),
+            problem,
+            Fields(problem._data, mesh, state["order"], Unknowns(**state["unknowns"])),
             History(state["history"]),
             state["estimate"],
             state["converged"],
+            *state.get("goal", ()),  # Format 1 has none.
         )

@@ -2,82 +2,77 @@
 
 import time
 import warnings
-from collections.abc import Callable
-from numbers import Real
+from collections.abc import Callable, Hashable, Mapping
+from copy import deepcopy
+from typing import Any, Literal
 
 import numpy as np
 
-from .bem.backends import BACKENDS, kernels_for, start_up_notice
+from .bem.backends import kernels_for, start_up_notice
 from .errors import AccuracyWarning, ConvergenceError, InputError
-from .fem.space import ELEMENTS
-from .iteration.accelerated import Accelerated
 from .iteration.budget import Budget, Exhausted, OutOfMemory
-from .iteration.estimates.field import Estimate
-from .iteration.history import History
+from .iteration.history import History, with_error_bar
 from .iteration.state import Level, State
-from .iteration.step import ROUNDING_ERROR, Method, Step
+from .iteration.step import Method, Step
+from .iteration.targets import Verdict
 from .iteration.true_error import true_errors
-from .iteration.uzawa import Uzawa
+from .options import checked_options
 from .problem import Problem
 from .progress import Progress
 from .restart import first_mesh, first_state
-from .results.fields import Unknowns
 from .solution import Solution
-from .user_data import finite_number
-
-# By dimension: what linear elements reach in seconds.
-DEFAULT_RTOL = {2: 1e-2, 3: 1e-1}
-# By dimension, for order 1: what takes about a minute and a few GB.
-DEFAULT_MAX_ELEMENTS = {2: 2_000_000, 3: 200_000}
 
 
 def solve(
     problem: Problem,
     *,
-    order: int = 1,
+    goal: Callable[[Solution], Any] | Literal["B"] | None = None,
     rtol: float | None = None,
+    atol: float | Mapping[Any, float] = 0.0,
+    order: int | None = None,
     max_elements: int | None = None,
     method: Method | None = None,
-    backend: str = "bempp",
+    backend: str | None = None,
     start: Solution | None = None,
     callback: Callable[[Solution], object] | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Solve `problem`, refining its mesh until the relative error is at most `rtol`.
+    """Solve `problem`, refining its mesh until the result is as accurate as asked.
 
-    `order` is the polynomial degree: 1 to 4 in 2D, 1 in 3D. `rtol` bounds the relative L² error of ∇u in the
-    body; by default it is 0.01 in 2D and 0.1 in 3D, and 0 runs until `max_elements`. No larger mesh is made.
+    `goal(solution)` returns a number, an array or a dict of these. The run ends when the error of each is at
+    most `atol` + `rtol` times its size; `rtol` is 0.01 by default. The result has `goal` and `goal_error`.
+    Without a goal, `rtol` bounds the relative L² error of ∇u, of the flux and of the field outside; by
+    default it is 0.01 in 2D and 0.1 in 3D. `goal="B"` leaves out ∇u in the body, as does a 3D problem with a
+    `BHCurve` if neither `goal` nor `rtol` is given. `rtol=0` runs until `max_elements`; no larger mesh is
+    made.
+
+    `order` is the polynomial degree: 1 to 4 in 2D, 1 in 3D; by default 1, or with a goal the solver's choice.
     `method` is `Accelerated()` by default, or the paper's `Uzawa(...)`. `backend` computes the boundary
-    matrices in 3D: "bempp" or "compiled". `start` is an earlier solution on the same mesh to go on from.
-    `callback(solution)` runs after each row of the history, and `progress` shows a bar.
+    matrices in 3D: "compiled", or "bempp", which is the default for `Uzawa`. `start` is an earlier solution
+    on the same mesh to go on from. `callback(solution)` runs after each row of the history, and `progress`
+    shows a bar.
 
     If the mesh cannot grow enough, the result has `converged=False` and an `AccuracyWarning` says why.
     A `ConvergenceError` or a `KeyboardInterrupt` carries the last finished state as `.solution`.
     """
-    method = Accelerated() if method is None else method
-    _check(problem, order, method, backend, start, callback)
-    data, order = problem._data, int(order)
-    rtol = DEFAULT_RTOL[data.dim] if rtol is None else finite_number(rtol, "rtol")
-    if rtol < 0:
-        raise InputError(f"rtol must be positive, or 0 to run until max_elements, not {rtol:g}.")
-    if max_elements is None:
-        max_elements = DEFAULT_MAX_ELEMENTS[data.dim] // order**2
-    if finite_number(max_elements, "max_elements") < 0:
-        raise InputError(f"max_elements must not be negative, but is {max_elements}.")
-
-    record = _Record(problem, rtol)
-    budget = Budget(int(max_elements), order, kernels_for(data.dim, backend))
+    method, target, order, rtol, max_elements, backend = checked_options(
+        problem, goal, rtol, atol, order, max_elements, method, backend, start
+    )
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function of (solution), not {callback!r}.")
+    data, record = problem._data, _Record(problem)
+    budget = Budget(max_elements, order, kernels_for(data.dim, backend))
     mesh = first_mesh(problem, start)
     budget.require_room(mesh)
-    bar = Progress(progress, rtol, budget.max_elements, start_up_notice(data.dim, backend))
-    limit = Exhausted("the solution is exact to rounding")
+    bar = Progress(progress, bool(rtol or atol), max_elements, start_up_notice(data.dim, backend))
+    limit = None
     try:
         state = first_state(Level(data, mesh, order, budget.kernels, method.with_mass), start)
         record.begin(state)
-        for step in method.steps(state, rtol, budget):
+        for step in method.steps(state, target, budget):
             solution = record.add(step, callback)
-            bar.update(solution.estimate, len(step.state.level.mesh))
-            if solution.estimate <= max(rtol, ROUNDING_ERROR):
+            bar.update(step.verdict.shortfall, len(step.state.level.mesh), _accuracy(solution))
+            if solution.converged or (limit := step.verdict.limit):
                 break
     except Exhausted as exhausted:
         limit = exhausted.with_traceback(None)
@@ -92,73 +87,63 @@ def solve(
         bar.close()
 
     assert record.solution is not None
-    if not record.solution.converged and (rtol > 0 or isinstance(limit, OutOfMemory)):
-        message = (
-            f"The estimated relative error is {record.solution.estimate:.2g}, not rtol={rtol:g}: {limit}."
-        )
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if not record.solution.converged and (rtol or atol or isinstance(limit, OutOfMemory)):
+        warnings.warn(f"{_shortcoming(record.solution, rtol, atol)}: {limit}.", AccuracyWarning, stacklevel=2)
     return record.solution
 
 
-def _check(
-    problem: Problem, order: int, method: object, backend: str, start: object, callback: object
-) -> None:
-    if not isinstance(problem, Problem):
-        raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Pass Problem(mesh, ...).")
-    dim = problem._data.dim
-    if not isinstance(order, Real) or (dim, order) not in ELEMENTS:
-        raise InputError(
-            f"order={order!r} is not available in {dim}D. Use {'1 to 4' if dim == 2 else 'order=1'}."
-        )
-    if not isinstance(method, Accelerated | Uzawa):
-        raise InputError(f"method must be Accelerated() or Uzawa(alpha, gamma), not {method!r}.")
-    if backend not in BACKENDS:
-        raise InputError(f"backend must be {' or '.join(map(repr, BACKENDS))}, not {backend!r}.")
-    if start is not None and not isinstance(start, Solution):
-        raise InputError(f"start must be an earlier Solution, not {type(start).__name__}.")
-    if callback is not None and not callable(callback):
-        raise InputError(f"callback must be a function of (solution), not {callback!r}.")
+def _accuracy(solution: Solution) -> str:
+    if solution.goal is None:
+        return f"estimate {solution.estimate:.2g}"
+    return with_error_bar(solution.goal, solution.goal_error)
+
+
+def _shortcoming(solution: Solution, rtol: float, atol: Any) -> str:
+    if solution.goal is None:
+        return f"The estimated relative error is {solution.estimate:.2g}, not rtol={rtol:g}"
+    return (
+        f"The goal is {_accuracy(solution)}, which misses rtol={rtol:g}{f' with atol={atol}' if atol else ''}"
+    )
+
+
+def _goal_columns(verdict: Verdict) -> dict[str, Any]:
+    """In the form that the user's function returned."""
+    values: dict[Hashable, Any] = {
+        key: value if value.ndim else float(value) for key, (value, _) in verdict.goal.items()
+    }
+    errors = {key: error for key, (_, error) in verdict.goal.items()}
+    if list(values) == [None]:
+        return {"goal": values[None], "goal_error": errors[None]}
+    return {"goal": values, "goal_error": errors} if values else {}
 
 
 class _Record:
     """Turns steps into solutions. Its clock leaves out the true errors and the callback."""
 
-    def __init__(self, problem: Problem, rtol: float) -> None:
-        self._problem, self._rtol, self._started = problem, rtol, time.perf_counter()
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._started = problem, time.perf_counter()
         self.solution: Solution | None = None
 
     def begin(self, state: State) -> None:
-        self._keep(state, Estimate(np.inf, np.zeros(len(state.level.mesh))), History())
+        fields = state.fields(np.zeros(len(state.level.mesh)))
+        self.solution = Solution(self._problem, fields, History(), np.inf, False)
 
     def add(self, step: Step, callback: Callable[[Solution], object] | None) -> Solution:
         assert self.solution is not None
-        state, level = step.state, step.state.level
-        if not np.isfinite(step.estimate.value):
+        state, level, (estimate, squares) = step.state, step.state.level, step.verdict.estimate
+        if not np.isfinite(estimate):
             raise ConvergenceError("The solution overflows. Scale the data, or the mesh, towards 1.")
-        if not all(law.uniform for law in level.data.laws):
+        if not level.data.uniform_laws:
             level.interior.require_monotone(state.field.grad, state.typical_gradient)
-        paused = time.perf_counter()
+        paused, goal = time.perf_counter(), _goal_columns(step.verdict)
         sizes = {"elements": len(level.mesh), "facets": len(level.mesh.boundary), "dofs": level.space.size}
-        row = {
-            **sizes,
-            **true_errors(state),
-            "estimate": step.estimate.value,
-            **step.row,
-            "seconds": paused - self._started,
-        }
-        solution = self._keep(state, step.estimate, History((*self.solution.history.rows, row)))
-        if callback:
-            callback(solution)
-        self._started += time.perf_counter() - paused
-        return solution
-
-    def _keep(self, state: State, estimate: Estimate, history: History) -> Solution:
-        level = state.level
-        unknowns = Unknowns(
-            state.u, state.phi, state.shift, state.net_flux, level.jumps.subtracted, estimate.squares
-        )
-        converged = bool(estimate.value <= (self._rtol or ROUNDING_ERROR))
+        row = {**sizes, **true_errors(state), "estimate": estimate, **goal, **step.row}
+        history = History((*self.solution.history.rows, {**row, "seconds": paused - self._started}))
+        converged = bool(step.verdict.shortfall <= 1)
         self.solution = Solution(
-            self._problem, level.order, level.mesh, unknowns, history, estimate.value, converged
+            self._problem, state.fields(squares), history, estimate, converged, **deepcopy(goal)
         )
+        if callback:
+            callback(self.solution)
+        self._started += time.perf_counter() - paused
         return self.solution

@@ -157,8 +157,8 @@ def test_residual_of_exact_data_falls_at_the_optimal_rate(order):
     mu = []
     for cells in (16, 32):
         spaces, *data = cauchy_data(cells, order)
-        mu.append(np.sqrt(spaces.boundary.sizes @ KERNELS.residual(*data)))
-    assert np.log2(mu[0] / mu[1]) == pytest.approx(order + 0.5, abs=0.1)
+        mu.append(np.sqrt(KERNELS.residual(*data) @ spaces.boundary.sizes))
+    assert np.log2(mu[0] / mu[1]) == pytest.approx([order + 0.5] * 2, abs=0.1)
 
 
 def test_representation_formula_near_and_far():

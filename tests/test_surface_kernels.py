@@ -197,10 +197,10 @@ def test_residual_vanishes_for_affine_data_in_a_cavity(make):
     assert np.sqrt(squares.max()) < 1e-5
 
 
-def test_residual_of_affine_data_on_a_body_is_their_tangential_gradient():
+def test_residual_of_affine_data_on_a_body_is_their_gradient():
     panels = moved(box(12))
     areas, normals = areas_and_normals(panels)
-    exact = areas * (np.cross(normals, SLOPE) ** 2).sum(axis=1)
+    exact = areas * np.array([(np.cross(normals, SLOPE) ** 2).sum(axis=1), (normals @ SLOPE) ** 2])
     assert_allclose(KERNELS.residual(panels, *affine_data(panels)), exact, rtol=1e-5)
 
 
@@ -216,9 +216,9 @@ def test_weighted_residual_of_exterior_data_falls_like_h_cubed():
 
 def test_three_points_estimate_the_residual(monkeypatch):
     panels = box(4)
-    estimate = KERNELS.residual(panels, *point_charge_data(panels)).sum()
+    estimate = KERNELS.residual(panels, *point_charge_data(panels))[0].sum()
     monkeypatch.setattr(surface_kernels, "RESIDUAL_RULE", rules.collapsed_gauss(20))
-    assert estimate == pytest.approx(KERNELS.residual(panels, *point_charge_data(panels)).sum(), rel=0.2)
+    assert estimate == pytest.approx(KERNELS.residual(panels, *point_charge_data(panels))[0].sum(), rel=0.2)
 
 
 @reproducible

@@ -7,11 +7,10 @@ p + u_ext, unless p has a source there: a shielded field would drown in the erro
 from functools import cached_property
 
 import numpy as np
-from scipy.sparse.linalg import splu
 
 from ..arrays import Bools, Floats
-from ..polynomials import Fit
 from ..problem import Data, sample
+from .estimator import oscillation_of
 from .spaces import BoundarySpaces
 
 # Green's identity holds to this, against the size of its terms, where p is harmonic.
@@ -49,18 +48,11 @@ class Jumps:
         """The L² projection onto Sᵖ(Γ)."""
         if not callable(self.data.jump) and self.data.applied is None:
             return np.full(self.spaces.node_count, self.data.jump)
-        mass = splu(self.spaces.trace_mass().tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
-        return mass.solve(self.spaces.load(self._values))
+        return self.spaces.project_trace(self._values)
 
     @cached_property
     def oscillation(self) -> Floats:
-        """‖(1 − Π)∇_Γ u₀‖² on each facet, with the derivative of a polynomial fit of degree p + 2."""
-        spaces = self.spaces
-        fit = Fit(spaces.order + 2, spaces.rule, spaces.weights)
-        slopes = (self._values - self._values[:, :1]) @ fit.derivatives(spaces.rule).swapaxes(1, 2)
-        gradient = np.einsum("kdf,kfq->dfq", spaces.tangent_duals, slopes)
-        kept = spaces.density_values(spaces.project_density(gradient)).reshape(gradient.shape)
-        return ((gradient - kept) ** 2 * spaces.dx).sum(axis=(0, 2))
+        return oscillation_of(self.spaces, self._values)
 
     def _regions_with_sources(self) -> Bools:
         """∮ p ∂q/∂n − q ∂p/∂n vanishes for all harmonic q only if p is harmonic in the cavity."""

@@ -1,19 +1,39 @@
-"""The weighted-residual estimator μ."""
+"""The weighted-residual estimator μ, and its counterpart for the normal derivative."""
+
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats
-from .data import Jumps
+from ..polynomials import Fit
 from .kernels import Kernels
+from .spaces import BoundarySpaces
 
 
-def mu_squared(kernels: Kernels, jumps: Jumps, density: Floats, trace: Floats) -> Floats:
-    """μ(E)² = |E|^(1/(d−1)) (‖∇_Γ((K − ½) trace − V density)‖²_E + ‖(1 − Π)∇_Γ u₀‖²_E)."""
-    spaces = jumps.spaces
-    residual = np.empty(len(spaces.boundary))
+class BoundaryResiduals(NamedTuple):
+    """On each facet E, with h = |E|^(1/(d−1)). R is Green's formula inside the body, where it should be 0."""
+
+    mu_squared: Floats  # h (‖∇_Γ R‖²_E + ‖(1 − Π)∇_Γ u₀‖²_E)
+    normal_squared: Floats  # h ‖∂R/∂n‖²_E
+
+
+def boundary_residuals(
+    kernels: Kernels, spaces: BoundarySpaces, density: Floats, trace: Floats, oscillation: Floats
+) -> BoundaryResiduals:
+    squares = np.empty((2, len(spaces.boundary)))
     for region in spaces.regions:
         scaled = kernels.residual(
             region.panels, spaces.length * density[region.densities], trace[region.nodes]
         )
-        residual[region.facets] = scaled * spaces.length ** (spaces.dim - 3)
-    return spaces.boundary.sizes ** (1 / (spaces.dim - 1)) * (residual + jumps.oscillation)
+        squares[:, region.facets] = scaled * spaces.length ** (spaces.dim - 3)
+    squares[0] += oscillation
+    return BoundaryResiduals(*(spaces.boundary.sizes ** (1 / (spaces.dim - 1)) * squares))
+
+
+def oscillation_of(spaces: BoundarySpaces, values: Floats) -> Floats:
+    """‖(1 − Π)∇_Γ u₀‖² on each facet, with the derivative of a polynomial fit of degree p + 2 to `values`."""
+    fit = Fit(spaces.order + 2, spaces.rule, spaces.weights)
+    slopes = (values - values[:, :1]) @ fit.derivatives(spaces.rule).swapaxes(1, 2)
+    gradient = np.einsum("kdf,kfq->dfq", spaces.tangent_duals, slopes)
+    kept = spaces.density_values(spaces.project_density(gradient)).reshape(gradient.shape)
+    return ((gradient - kept) ** 2 * spaces.dx).sum(axis=(0, 2))

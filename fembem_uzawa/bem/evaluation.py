@@ -1,11 +1,15 @@
-"""The potential outside the body, by the representation formula."""
+"""The potential outside the body, by Green's formula.
+
+Where u is harmonic in a body, Green's formula for its inside vanishes outside. Subtracting it leaves no
+double layer on that body, and the jump of ∂u/∂n as the single layer: its magnetic charge.
+"""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Floats, Ints
-from ..materials.linear import Linear
 from ..mesh.locate import Locator
 from ..mesh.topology import connected_parts
 from .backends import kernels_for
@@ -15,58 +19,80 @@ from .spaces import Region
 # Nearer than this share of a facet's size, the formula's gradient grows like the logarithm of the distance at
 # every vertex of the mesh, and the Cauchy data on the facet are the better value.
 NEAR_SURFACE = 0.01
-# A magnet's field as a single layer has |1 − 1/μ| times the error of φ: for these μ, less than that error.
-SINGLE_LAYER_RANGE = (0.5, 2.0)
+
+
+class HarmonicBodies(NamedTuple):
+    """For each facet of Γ: its body's number, or −1 if it keeps its double layer; and that body's μ and M."""
+
+    numbers: Ints
+    permeability: Floats
+    magnetization: Floats  # (d, facets)
 
 
 class ExteriorField:
     """p + u_ext. `shift` is the constant that the unknowns lack, and `net_flux` what leaves for infinity."""
 
     def __init__(
-        self, jumps: Jumps, roots: Ints, density: Floats, trace: Floats, shift: float, net_flux: float
+        self,
+        jumps: Jumps,
+        bodies: HarmonicBodies,
+        density: Floats,
+        trace: Floats,
+        shift: float,
+        net_flux: float,
     ) -> None:
-        self._jumps, self._spaces, self._kernels = jumps, jumps.spaces, kernels_for(jumps.spaces.dim)
-        self._trace, self._shift = trace, shift
-        charges = self._magnetic_charges(density, roots)
-        self._single_layer = charges is not None
-        self._density = (density if charges is None else charges).copy()
+        self._spaces = spaces = jumps.spaces
+        self._kernels, self._shift, self._charged = kernels_for(spaces.dim), shift, bodies.numbers >= 0
+        # Charges act through their body. The regions around it become one, with one kind of unknown.
+        regions, count = spaces.boundary.regions, len(spaces.regions)
+        links = np.column_stack([regions, count + bodies.numbers])[self._charged]
+        self._groups = connected_parts(np.vstack([np.arange(count).repeat(2).reshape(-1, 2), links]))[:count]
+        subtracted = np.bincount(self._groups, jumps.subtracted)[self._groups] > 0
+        self._jumps = (
+            jumps if (subtracted == jumps.subtracted).all() else Jumps(jumps.data, spaces, subtracted)
+        )
+        self._trace = trace + (jumps.trace - self._jumps.trace)
+        values = spaces.density_values(density) + jumps.flux
+        remanent = (bodies.magnetization * spaces.boundary.normals).sum(axis=0)[:, None]
+        inside = (values + remanent) / np.where(self._charged, bodies.permeability, 1.0)[:, None]
+        values -= np.where(self._charged[:, None], inside + jumps.own_flux, self._jumps.flux)
+        self._density = spaces.project_density(values)
         # Far away even a tiny error in the net flux would outweigh the dipole.
-        facets = slice(None) if self._single_layer else self._spaces.regions[0].facets
-        sizes, means = self._spaces.boundary.sizes[facets], self._density[:: self._spaces.order]
-        means[facets] += (net_flux - sizes @ means[facets]) / sizes.sum()
+        outer = self._groups[regions] == self._groups[0]
+        sizes, means = spaces.boundary.sizes[outer], self._density[:: spaces.order]
+        means[outer] += (net_flux - sizes @ means[outer]) / sizes.sum()
 
     def __call__(self, x: Floats) -> tuple[Floats, Floats]:
         """Values (n,) and gradients (d, n) at points (d, n) outside the body."""
-        data, regions = self._jumps.data, self._spaces.regions
+        data, spaces = self._jumps.data, self._spaces
         value, gradient = np.zeros(x.shape[1]), np.zeros(x.shape)
-        if self._single_layer:
-            for region in regions:
-                part, slope = self._layers(region, np.zeros(len(region.nodes)), x)
-                value, gradient = value + part, gradient + slope
-            with_applied = np.ones(len(value), bool)
-        else:
-            labels = self._spaces.boundary.regions_at(x)
-            for label in np.unique(labels):
-                region, own = regions[label], labels == label
-                mean = self._trace[region.nodes].mean()
-                value[own], gradient[:, own] = self._layers(
-                    region, self._trace[region.nodes] - mean, x[:, own]
-                )
-                value[own] += mean * region.bounded
-            self._use_cauchy_data_near_surface(x, gradient)
-            with_applied = self._jumps.subtracted[labels]
+        labels = spaces.boundary.regions_at(x)
+        for region, group in zip(spaces.regions, self._groups, strict=True):
+            if (own := self._groups[labels] == group).any():
+                part, slope = self._layers(region, x[:, own])
+                value[own], gradient[:, own] = value[own] + part, gradient[:, own] + slope
+        self._use_cauchy_data_near_surface(x, gradient)
+        with_applied = self._jumps.subtracted[labels]
         if data.applied and with_applied.any():
             value[with_applied] += data.applied_potential(x[:, with_applied]) - self._jumps.offset
             gradient[:, with_applied] += data.applied_gradient(x[:, with_applied])
         return value + self._shift, gradient
 
-    def _layers(self, region: Region, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
-        length = self._spaces.length
-        density = length * self._density[region.densities]
+    def _layers(self, region: Region, x: Floats) -> tuple[Floats, Floats]:
+        """The double layer of a constant is known, and is not left to the quadrature."""
+        spaces, length = self._spaces, self._spaces.length
+        kept = ~self._charged[region.facets]
+        doubled = np.isin(region.nodes, spaces.nodes[region.facets[kept]])
+        mean = self._trace[region.nodes[doubled]].mean() if kept.any() else 0.0
+        trace, density = (
+            doubled * (self._trace[region.nodes] - mean),
+            length * self._density[region.densities],
+        )
         value, gradient = self._kernels.potential(
             region.panels, density, trace, np.ascontiguousarray(x.T / length)
         )
-        return value, gradient.T / length
+        enclosed = np.isinf(spaces.boundary.hull_diameters[region.facets[kept]]).any()
+        return value + mean * enclosed, gradient.T / length
 
     @cached_property
     def _surface_layer(self) -> Locator:
@@ -79,7 +105,7 @@ class ExteriorField:
     def _use_cauchy_data_near_surface(self, x: Floats, gradient: Floats) -> None:
         spaces = self._spaces
         facets, coordinates = self._surface_layer(x)
-        near = (facets >= 0) & (coordinates[-1] < NEAR_SURFACE)
+        near = (facets >= 0) & (coordinates[-1] < NEAR_SURFACE) & ~self._charged[facets]
         facets = facets[near]
         shapes = np.polynomial.legendre.legvander(2 * coordinates[1, near] - 1, spaces.order - 1)
         densities = np.array([self._density, *(matrix @ self._trace for matrix in spaces.gradients)])
@@ -87,29 +113,3 @@ class ExteriorField:
             axis=2
         )
         gradient[:, near] = normal * spaces.boundary.normals[:, facets] + tangential
-
-    def _magnetic_charges(self, density: Floats, roots: Ints) -> Floats | None:
-        """The jump of ∂u/∂n, if u is harmonic in bodies of one material each, and one of them is a magnet."""
-        jumps, spaces, data = self._jumps, self._spaces, self._jumps.data
-        low, high = SINGLE_LAYER_RANGE
-        laws = [
-            law
-            for law in data.laws
-            if isinstance(law, Linear) and law.permeability.ndim == 0 and low <= law.permeability <= high
-        ]
-        if len(laws) < len(data.laws) or not data.linear or any(data.sources) or data.jump:
-            return None
-        bodies = connected_parts(data.mesh.t.T)
-        if (
-            all(law.magnetization is None for law in laws)
-            or len(np.unique(bodies * len(laws) + data.law_of_root)) > bodies.max() + 1
-        ):
-            return None
-        owners = data.law_of_root[roots[spaces.boundary.facets.elements]]
-        permeability = np.array([law.permeability for law in laws])[owners, None]
-        magnetization = np.array(
-            [np.zeros(data.dim) if law.magnetization is None else law.magnetization for law in laws]
-        )
-        remanent = (magnetization[owners].T * spaces.boundary.normals).sum(axis=0)[:, None]
-        outside = spaces.density_values(jumps.exterior_flux(density)) + jumps.applied_flux
-        return spaces.project_density(outside - (outside + jumps.own_flux + remanent) / permeability)

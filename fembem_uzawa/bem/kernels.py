@@ -36,7 +36,10 @@ class Kernels(Protocol):
         """
 
     def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
-        """∫ |∇_Γ((K − ½) trace − V density)|² over each panel."""
+        """∫ |∇_Γ R|² and ∫ (∂R/∂n)² over each panel, in two rows.
+
+        R is the `potential`, seen from the body. Its trace is (K − ½) trace − V density.
+        """
 
     def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
         """Double layer of `trace` minus single layer of `density` at x (n, d), and its gradient (n, d)."""

@@ -1,10 +1,11 @@
 """The traces Sᵖ(Γ) and the densities Pᵖ⁻¹(Γ)."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
+from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..mesh.boundary import Boundary
@@ -70,10 +71,24 @@ class BoundarySpaces:
     def density_values(self, density: Floats) -> Floats:
         return density.reshape(-1, self.order) @ self.density_shapes.T
 
+    def variation(self, trace: Floats) -> Floats:
+        """A trace at the quadrature points, less its mean on each connected surface."""
+        values, surfaces = trace[self.nodes] @ self.trace_shapes.T, self.boundary.surfaces
+        integrals = np.bincount(surfaces, (values * self.dx).sum(axis=1))
+        return values - (integrals / np.bincount(surfaces, self.boundary.sizes))[surfaces, None]
+
     def project_density(self, values: Floats) -> Floats:
         """The L² projection of values (..., facets, quadrature points), as (..., densities)."""
         coefficients = (values * self.weights) @ self.density_shapes * (2 * np.arange(self.order) + 1)
         return coefficients.reshape(*values.shape[:-2], -1)
+
+    def project_trace(self, values: Floats) -> Floats:
+        """The L² projection of values (facets, quadrature points) onto Sᵖ(Γ)."""
+        return self._mass_factors.solve(self.load(values))
+
+    @cached_property
+    def _mass_factors(self) -> Any:
+        return splu(self.trace_mass().tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
 
     def prolong_density(self, density: Floats, coarse: "BoundarySpaces") -> Floats:
         """The same function, after one refinement of `coarse`."""

@@ -28,11 +28,12 @@ EXAMPLE_HELP = """\
 examples:
   fembem-uzawa example zshape --plot zshape.png
   fembem-uzawa example lshape --alpha 0.05 --gamma 0.95 --rtol 0 --max-elements 10000
-  fembem-uzawa example fichera --backend compiled --output fichera.vtu
+  fembem-uzawa example fichera --output fichera.vtu
 """
 SOLVE_HELP = """\
 a material is one of:
   1000                      a relative permeability
+  air                       no part of the body: it is left to the boundary elements
   steel.csv                 a B-H table, with H and B and their units in its header
   magnet:MX,MY[,MZ][:MU]    a magnetisation in A/m, and a recoil permeability (default 1)
 
@@ -40,7 +41,7 @@ examples:
   fembem-uzawa solve part.msh --material 1000 --field 1e4 0 --output part.vtu --plot part.png
   fembem-uzawa solve yoke.msh --scale 1e-3 --material steel=steel.csv \\
       --material magnet=magnet:0,8e5:1.05 --probe 25 0
-  fembem-uzawa solve part3d.msh --material "soft iron=500" --field 0 0 -1e4 --backend compiled
+  fembem-uzawa solve part3d.msh --material "soft iron=500" --field 0 0 -1e4
 """
 
 
@@ -100,7 +101,7 @@ def _example(parser: argparse.ArgumentParser) -> None:
 
 
 def _mesh(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("mesh", metavar="MESH", help="a mesh of the body alone: .msh, .vtu, .inp, ...")
+    parser.add_argument("mesh", metavar="MESH", help="a mesh of the body: .msh, .vtu, .inp, ...")
     parser.add_argument(
         "--scale", type=_number, default=1.0, help="the file's unit in metres: 1e-3 for mm (default 1)"
     )
@@ -134,7 +135,7 @@ def _accuracy_and_results(parser: argparse.ArgumentParser, picture: str) -> Any:
     )
     add("--order", type=_count, default=1, help="the polynomial degree: 1 to 4 in 2D, 1 in 3D (default 1)")
     add("--max-elements", type=_count, metavar="N", help="make no larger mesh")
-    add("--backend", choices=BACKENDS, default="bempp", help="3D boundary matrices (default bempp)")
+    add("--backend", choices=BACKENDS, help="3D boundary matrices (default compiled; with --alpha, bempp)")
     results = parser.add_argument_group("results")
     results.add_argument("--output", metavar="FILE", help="write the fields for ParaView: .vtu or .xdmf")
     results.add_argument("--plot", metavar="FILE", help=f"draw {picture}: .png, .jpg, .pdf or .svg")

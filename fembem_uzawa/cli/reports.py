@@ -28,12 +28,13 @@ def mesh_report(mesh: skfem.Mesh) -> str:
 
 def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale: float) -> str:
     """`probes` are in the mesh file's units, which are `scale` metres."""
-    mesh = solution.problem.mesh
+    mesh, air = solution.problem.mesh, solution.problem._data.air
     axes = "xyz"[: len(mesh.p)]
     H, B = [f"H{axis} [A/m]" for axis in axes], [*(f"B{axis} [T]" for axis in axes), "|B| [T]"]
     moment = ", ".join(_numbers(solution.dipole_moment))
     parts = [f"dipole moment: ({moment}) A m^2{' per metre of depth' if len(axes) == 2 else ''}"]
-    means = {name: solution.mean("B", name) for name in mesh.subdomains or {}} or {"body": solution.mean("B")}
+    regions = [name for name in mesh.subdomains or {} if str(name) not in air]
+    means = {name: solution.mean("B", name) for name in regions} or {"body": solution.mean("B")}
     parts.append(_table(["mean over", *B], [[name, *_with_size(mean)] for name, mean in means.items()]))
     if probes:
         x = scale * np.array(probes).T

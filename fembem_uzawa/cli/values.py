@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from typing import Any
 
 from ..errors import InputError
+from ..materials.air import AIR, Air
 from ..materials.bh_curve import BHCurve
 from ..materials.linear import Magnet
 
@@ -46,7 +47,10 @@ def _split(word: str, regions: Collection[str]) -> tuple[str | None, str]:
     raise InputError(f"The mesh has no region {word.rpartition('=')[0].strip()!r}. {cure}.")
 
 
-def material(text: str) -> float | BHCurve | Magnet:
+def material(text: str) -> float | BHCurve | Magnet | Air:
+    # A B-H table may be called "air".
+    if text.lower() == AIR.value and not os.path.isfile(text):
+        return AIR
     if text.lower().startswith(MAGNET):
         vector, colon, permeability = text[len(MAGNET) :].partition(":")
         try:
@@ -60,7 +64,7 @@ def material(text: str) -> float | BHCurve | Magnet:
     except ValueError:
         if not os.path.exists(text):
             raise InputError(
-                f"{text!r} is not a number, a B-H file that exists, or a magnet written as {MAGNET_FORM}."
+                f"{text!r} is not a number, a B-H file that exists, air, or a magnet as in {MAGNET_FORM}."
             ) from None
     return BHCurve.from_csv(text)
 

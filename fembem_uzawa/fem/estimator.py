@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats
-from ..polynomials import Fit, facet_points, quadrature
+from ..polynomials import facet_points, quadrature
 from .operator import InteriorOperator, Response
 from .space import Space
 from .tensors import dot
@@ -31,8 +31,7 @@ def residuals(
     """`outer_flux` (facets, n) is φ₀ + φ, at the barycentric points `rule` of the oriented facets of Γ."""
     space, (flux, lower) = operator.space, response
     dim, inverse, boundary = space.dim, space.mapping.invA, space.triangulation.boundary
-    degree = min(operator.degree // 2, space.order)
-    fit = Fit(degree, operator.rule, operator.weights)
+    degree, fit = operator.fit_degree, operator.fit
 
     if degree > 0:
         slopes = fit.derivatives(operator.rule)

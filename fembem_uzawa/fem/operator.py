@@ -11,7 +11,7 @@ from scipy.sparse import csr_array
 from ..arrays import Floats, Ints
 from ..materials.function import FunctionLaw
 from ..materials.linear import Linear
-from ..polynomials import HIGHEST_DEGREE, quadrature
+from ..polynomials import HIGHEST_DEGREE, Fit, quadrature
 from ..problem import Data, sample
 from .space import Space
 from .tensors import apply, dot
@@ -37,7 +37,7 @@ class Response(NamedTuple):
 def _quadrature_degree(data: Data, space: Space, with_mass: bool) -> int:
     """The lowest that is exact for constant coefficients, and 2p or more for the user's functions."""
     varying = data.convection or data.reaction or any(map(callable, data.sources))
-    if varying or not all(law.uniform for law in data.laws):
+    if varying or not data.uniform_laws:
         degrees = range(2 * space.order + 1, HIGHEST_DEGREE[space.dim] + 1)
         affordable = [
             k for k in degrees if len(quadrature(space.dim, k)[1]) * len(space.triangulation) <= SAMPLES
@@ -54,6 +54,7 @@ class InteriorOperator:
     def __init__(self, data: Data, space: Space, with_mass: bool) -> None:
         self.data, self.space = data, space
         self.degree = _quadrature_degree(data, space, with_mass)
+        self.fit_degree = min(self.degree // 2, space.order)
         self.rule, self.weights = quadrature(space.dim, self.degree)
         self.basis = space.basis(self.rule, self.weights)
         self.dx: Floats = self.basis.dx
@@ -61,6 +62,11 @@ class InteriorOperator:
     @cached_property
     def x(self) -> Floats:
         return np.asarray(self.basis.global_coordinates())
+
+    @cached_property
+    def fit(self) -> Fit:
+        """The L² projection onto the polynomials that the rule can tell apart, of degree p at most."""
+        return Fit(self.fit_degree, self.rule, self.weights)
 
     def field(self, u: Floats) -> Field:
         return Field(*self.space.evaluate(u, slice(None), self.rule))
@@ -84,11 +90,17 @@ class InteriorOperator:
             self.data.laws, self.data.law_of_root, lambda law, e: law(self.x[:, e], grad[:, e])
         )
 
+    @cached_property
+    def remanence(self) -> Floats:
+        """The flux at a zero gradient, which only magnets have."""
+        return self.flux(np.zeros(self.x.shape))
+
     def tangent(self, grad: Floats, typical: float) -> Floats:
         """(d, d, elements, n); or (elements, 1), if every law is a constant times the identity."""
         laws, owners = self.data.laws, self.data.law_of_root
-        if all(isinstance(law, Linear) and law.permeability.ndim == 0 for law in laws):
-            return np.array([law.permeability for law in laws])[owners[self.space.triangulation.roots], None]
+        constants = [law.permeability for law in laws if isinstance(law, Linear) and law.uniform]
+        if len(constants) == len(laws) and not any(map(np.ndim, constants)):
+            return np.array(constants)[owners[self.space.triangulation.roots], None]
         return self._piecewise(laws, owners, lambda law, e: law.tangent(self.x[:, e], grad[:, e], typical))
 
     def require_monotone(self, grad: Floats, typical: float) -> None:

@@ -74,6 +74,13 @@ class Space:
         u[self.element_dofs.T] = values
         return u
 
+    @cached_property
+    def nodes(self) -> Floats:
+        """(d, size): the places of the degrees of freedom."""
+        nodes = np.array([self.from_nodes(x) for x in self.points(slice(None), self.local_nodes)])
+        nodes[:, : self.triangulation.points.shape[1]] = self.triangulation.points
+        return nodes
+
     def prolong(self, u: Floats, coarse: "Space", refinement: Refinement) -> Floats:
         """The same function, here on the fine mesh."""
         if self.order == 1:

@@ -15,6 +15,10 @@ def apply(tensor: Floats, vector: Floats) -> Floats:
     return tensor * vector if tensor.ndim == 2 else np.einsum("ij...,j...->i...", tensor, vector)
 
 
+def transposed(tensor: Floats) -> Floats:
+    return tensor if tensor.ndim == 2 else tensor.swapaxes(0, 1)
+
+
 def symmetric_part(tensor: Floats) -> Floats:
     return tensor if tensor.ndim == 2 else (tensor + tensor.swapaxes(0, 1)) / 2
 

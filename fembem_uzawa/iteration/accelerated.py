@@ -9,22 +9,27 @@ import numpy as np
 from ..errors import InputError
 from ..fem.estimator import eta_squared
 from .budget import Budget
-from .estimates.field import field_estimate, interior_estimate
-from .estimates.indicators import exterior_squares, gradient_squares
+from .estimates.field import interior_estimate
+from .estimates.indicators import Weights
 from .linear_solver import LinearSolver
 from .marking import bisections_for, doerfler
 from .newton import Newton
 from .state import State
-from .step import ROUNDING_ERROR, Step, solver_counts
+from .step import Step, solver_counts
+from .targets import ROUNDING_ERROR, Evidence, Target
 
 COUPLINGS = ("auto", "johnson-nedelec", "symmetric")
 # Dörfler's parameter: optimal rates, with all meshes together little more than twice the last.
-THETA = 0.5
+THETA, LEAST_THETA = 0.5, 0.15
 # The algebraic error aimed at, against the estimate. Means and moments, which converge twice as fast as the
 # estimate, feel it in full.
 ALGEBRAIC_SHARE = 0.01
 # What a refinement with THETA does to the estimate.
 CONTRACTION = 0.75
+# The last refinement aims this far below the target, so as not to need another.
+MARGIN = 0.9
+# The last mesh's solution is about this share of the new estimate away from the new mesh's.
+UNCOVERED = 0.6
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Accelerated:
 
     coupling: str = "auto"
     with_mass: ClassVar[bool] = False
+    backend: ClassVar[str] = "compiled"
 
     def __post_init__(self) -> None:
         if self.coupling not in COUPLINGS:
@@ -43,22 +49,23 @@ class Accelerated:
                 f"coupling must be one of {', '.join(map(repr, COUPLINGS))}, not {self.coupling!r}."
             )
 
-    def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
+    def steps(self, state: State, target: Target, budget: Budget) -> Iterator[Step]:
         newton, limit = Newton(LinearSolver(self.coupling)), None
         state = _first_guess(state)
         expected = len(state.level.mesh) ** (-1 / state.level.data.dim)
         while True:
-            step = _solve_and_estimate(newton, state, expected, rtol)
+            step = _solve_and_estimate(newton, state, expected, target)
             yield step
             if limit:
                 raise limit
-            # Close to the goal, mark no more than is needed to reach it.
-            missing = 1 - (0.95 * rtol / step.estimate.value) ** 2
-            theta = float(np.clip(THETA * missing / (1 - CONTRACTION**2), 0.15, THETA))
-            marked, mesh = doerfler(step.estimate.squares, theta), step.state.level.mesh
-            bisections = bisections_for(step.estimate.squares[marked], mesh.dim, budget.order)
+            verdict, mesh = step.verdict, step.state.level.mesh
+            # Close to the target, mark no more than is needed to reach it.
+            missing = 1 - MARGIN / verdict.shortfall
+            theta = float(np.clip(THETA * missing / (1 - CONTRACTION**2), LEAST_THETA, THETA))
+            marked = doerfler(verdict.marks, theta)
+            bisections = bisections_for(verdict.marks[marked], mesh.dim, budget.order)
             refinement, limit = budget.refine_what_fits(mesh, marked, bisections)
-            expected = max(CONTRACTION * step.estimate.value, 0.9 * rtol)
+            expected = verdict.estimate.value * max(CONTRACTION, MARGIN / verdict.shortfall**0.5)
             newton.release()
             state = step.state.refined(refinement)
 
@@ -72,23 +79,24 @@ def _first_guess(state: State) -> State:
     return replace(state, u=level.space.from_nodes(level.data.applied_potential(nodes)) - level.jumps.offset)
 
 
-def _solve_and_estimate(newton: Newton, state: State, expected: float, rtol: float) -> Step:
+def _solve_and_estimate(newton: Newton, state: State, expected: float, target: Target) -> Step:
     """Iterate until the algebraic error is small against the estimate, which is `expected` at first."""
-    algebraic = 0.6 * expected if state.u.any() else 1.0  # What a refinement uncovers.
+    algebraic = UNCOVERED * expected if state.u.any() else 1.0
+    tolerance = target.algebraic_tolerance(ALGEBRAIC_SHARE * min(expected, 1.0))
     while True:
-        tolerance = ALGEBRAIC_SHARE * min(expected, 1.0)
         state, norms, algebraic, update_norm = newton.solve(state, tolerance, algebraic)
-        residuals = state.residuals(state.response)
-        interior = gradient_squares(state, norms.stiffness, residuals)
-        expected = max(interior_estimate(norms, interior), 0.1 * rtol, ROUNDING_ERROR)
-        if algebraic <= 3 * ALGEBRAIC_SHARE * expected or algebraic > tolerance:
+        residuals, weights = state.residuals(state.response), Weights(state, norms.stiffness)
+        interior = weights.interior(residuals)
+        expected = max(interior_estimate(norms, interior, target.of_gradient), ROUNDING_ERROR)
+        stalled, tolerance = algebraic > tolerance, target.algebraic_tolerance(ALGEBRAIC_SHARE * expected)
+        if stalled or algebraic <= 3 * tolerance:
             break
-    mu_squared = state.mu_squared()
-    estimate = field_estimate(state, norms, interior, exterior_squares(state, mu_squared))
-    eta, mu = float(eta_squared(state.level.space, residuals).sum() ** 0.5), float(mu_squared.sum() ** 0.5)
-    row = {"eta": eta, "mu": mu, "nu": eta + mu + update_norm, "update": update_norm}
-    return Step(
-        state,
-        estimate._replace(value=estimate.value + algebraic),
-        {**row, **solver_counts(newton.linear_solver.bem, newton.linear_solver.fem)},
+    boundary, solver = state.boundary_residuals(), newton.linear_solver
+    indicators = weights.with_boundary(interior, boundary)
+    evidence = Evidence(state, norms, weights, indicators, algebraic, solver, lambda: newton.linearisation)
+    verdict = target.judge(evidence, state)
+    eta, mu = (
+        float(part.sum() ** 0.5) for part in (eta_squared(state.level.space, residuals), boundary.mu_squared)
     )
+    row = {"eta": eta, "mu": mu, "nu": eta + mu + update_norm, "update": update_norm}
+    return Step(state, verdict, {**row, **solver_counts(solver.bem, solver.fem)})

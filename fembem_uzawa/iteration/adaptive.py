@@ -7,6 +7,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..bem.estimator import BoundaryResiduals
 from ..fem.estimator import Residuals, eta_squared
 from ..fem.operator import Response
 from ..fem.preconditioner import SparseSystem
@@ -63,6 +64,8 @@ class ExteriorProblem:
 
     def __init__(self, solver: Solver) -> None:
         self.solver = solver
+        #: Of the last estimate.
+        self.residuals: BoundaryResiduals
 
     def solve(self, state: State) -> tuple[State, float]:
         load = state.level.exterior.dirichlet_load(state.exterior_trace)
@@ -70,7 +73,8 @@ class ExteriorProblem:
         return replace(state, phi=phi), algebraic
 
     def estimate(self, state: State) -> Floats:
-        return state.mu_squared()
+        self.residuals = state.boundary_residuals()
+        return self.residuals.mu_squared
 
     def elements(self, state: State, marked: Ints) -> Ints:
         return state.level.mesh.boundary.facets.elements[marked]

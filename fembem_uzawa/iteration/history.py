@@ -1,6 +1,8 @@
 """The record of a run."""
 
+import math
 from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +16,23 @@ SHOWN = (
     "mu",
     "nu",
     "estimate",
+    "goal",
+    "goal_error",
     "bem_solves",
     "fem_solves",
     "seconds",
 )
+# A longer array is shown by its norm.
+LONGEST_SHOWN = 3
 
 
 class History(Mapping[str, Floats]):
-    """Columns by name, with a row for each Uzawa step, or with the default method for each mesh."""
+    """Columns by name, with a row for each Uzawa step, or with the default method for each mesh.
 
-    def __init__(self, rows: Iterable[Mapping[str, float]] = ()) -> None:
+    If the goal is a dict, so is each item of the columns "goal" and "goal_error".
+    """
+
+    def __init__(self, rows: Iterable[Mapping[str, Any]] = ()) -> None:
         self.rows = tuple(rows)
 
     def __getitem__(self, name: str) -> Floats:
@@ -42,15 +51,48 @@ class History(Mapping[str, Floats]):
     def __len__(self) -> int:
         return len(self._names)
 
+    def flat_rows(self) -> list[dict[str, float]]:
+        """With one number in each column: a goal's are called as in `goal[force][2]`."""
+        return [dict(cell for item in row.items() for cell in _numbers(*item)) for row in self.rows]
+
     def __repr__(self) -> str:
-        names = [name for name in SHOWN if name in self._names]
-        table = [["step", *names]]
-        table += [
-            [str(step), *(_cell(name, row[name]) for name in names)] for step, row in enumerate(self.rows, 1)
-        ]
+        shown = History({name: _abridged(row[name]) for name in SHOWN if name in row} for row in self.rows)
+        rows = shown.flat_rows()
+        table = [["step", *(rows[0] if rows else [])]]
+        table += [[str(step), *(_cell(*item) for item in row.items())] for step, row in enumerate(rows, 1)]
         widths = [max(map(len, column)) for column in zip(*table, strict=True)]
         return "\n".join("  ".join(map(str.rjust, line, widths)) for line in table)
 
 
+def _numbers(name: str, value: Any) -> Iterator[tuple[str, float]]:
+    if isinstance(value, Mapping) or np.ndim(value):
+        for key, part in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _numbers(f"{name}[{key}]", part)
+    else:
+        yield name, value
+
+
+def _abridged(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _abridged(part) for key, part in value.items()}
+    return value if np.size(value) <= LONGEST_SHOWN else {"norm": np.linalg.norm(value)}
+
+
 def _cell(name: str, value: float) -> str:
-    return f"{value:,}" if isinstance(value, int) else f"{value:.2f}" if name == "seconds" else f"{value:.2e}"
+    if isinstance(value, int):
+        return f"{value:,}"
+    return format(value, {"seconds": ".2f", "goal": ".7g"}.get(name.partition("[")[0], ".2e"))
+
+
+def with_error_bar(value: Any, error: Any) -> str:
+    """As in "0.40703 ± 0.00031": the value to the last of the bar's two digits."""
+    if isinstance(value, Mapping):
+        return "{" + ", ".join(f"{key!r}: {with_error_bar(value[key], error[key])}" for key in value) + "}"
+    if np.size(value) > LONGEST_SHOWN:
+        return f"{np.size(value):,} values of norm {with_error_bar(np.linalg.norm(value), error)}"
+    last = math.floor(math.log10(error)) - 1 if 0 < error < math.inf else None
+    numbers = [
+        f"{(number if last is None else round(number, -last)) + 0.0:.15g}"
+        for number in np.ravel(value).tolist()
+    ]
+    return f"{'[' + ', '.join(numbers) + ']' if np.ndim(value) else numbers[0]} ± {error:.2g}"

@@ -1,5 +1,7 @@
 """The tangent of the interior operator at a state, and the material-weighted Riesz map made from it."""
 
+from copy import copy
+
 import numpy as np
 from scipy.sparse import csr_array, diags_array
 
@@ -32,14 +34,17 @@ class Linearisation:
             tangent = plus_identity(tangent, np.maximum(LEAST_SLOPE - lowest, 0))
         self.weakest = float(lowest.min())
 
-        drift = decay = None
+        #: The derivatives of the convection by ∇u, and of the reaction by u.
+        self.drift: Floats | None = None
+        self.decay: Floats | None = None
         if data.convection:
-            drift = data.convection.derivative(interior.x, state.field.grad, state.typical_gradient)
+            self.drift = data.convection.derivative(interior.x, state.field.grad, state.typical_gradient)
         if data.reaction:
             value = state.field.value
-            decay = data.reaction.derivative(
+            self.decay = data.reaction.derivative(
                 interior.x, value, np.abs(value).max() or state.typical_gradient * data.diameter
             )
+        drift, decay = self.drift, self.decay
         # In 2D a change of the net flux adds a constant to u, which changes the reaction by this load.
         self._shift_load = None if decay is None else level.shift_per_flux * interior.load(None, decay)
 
@@ -59,6 +64,12 @@ class Linearisation:
         self._robin = SparseSystem(
             self._stiffness + diags_array(level.trace.adjoint(level.boundary_weights)), level.space
         )
+
+    def transposed(self) -> "Linearisation":
+        """For the dual problem. The Riesz map is symmetric, and is shared."""
+        result = copy(self)
+        result.jacobian = self.jacobian if self.jacobian is self.symmetric else self.jacobian.T
+        return result
 
     def apply(self, v: Floats, phi: Floats) -> Floats:
         """The change of the interior operator, when u changes by v and the density by `phi`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..bem.data import Jumps
-from ..bem.estimator import mu_squared
+from ..bem.estimator import BoundaryResiduals, boundary_residuals
 from ..bem.kernels import Kernels
 from ..bem.operator import ExteriorOperator
 from ..bem.spaces import BoundarySpaces
@@ -17,6 +17,7 @@ from ..fem.operator import Field, InteriorOperator, Response
 from ..fem.space import Space
 from ..mesh.triangulation import Refinement, Triangulation
 from ..problem import Data
+from ..results.fields import Fields, Unknowns
 from .pcg import Solver
 
 
@@ -154,8 +155,11 @@ class State(Releasable):
         typical = 1.0 if self.level.data.linear_laws else self.typical_gradient
         return self.level.interior.tangent(self.field.grad, typical)
 
-    def mu_squared(self) -> Floats:
-        return mu_squared(self.level.kernels, self.level.jumps, self.phi, self.exterior_trace)
+    def boundary_residuals(self) -> BoundaryResiduals:
+        level = self.level
+        return boundary_residuals(
+            level.kernels, level.spaces, self.phi, self.exterior_trace, level.jumps.oscillation
+        )
 
     def residuals(self, response: Response) -> Residuals:
         level, spaces = self.level, self.level.spaces
@@ -166,6 +170,14 @@ class State(Releasable):
         """f − 𝒜u + γ₀′(φ₀ + φ), where `exterior_flux` is φ tested with the traces."""
         level = self.level
         return level.trace.adjoint(level.flux_jump_load + exterior_flux) - level.interior.load(*self.response)
+
+    def fields(self, squared_indicators: Floats) -> Fields:
+        """What a user can read. It holds on to none of the level's memory."""
+        level = self.level
+        unknowns = Unknowns(
+            self.u, self.phi, self.shift, self.net_flux, level.jumps.subtracted, squared_indicators
+        )
+        return Fields(level.data, level.mesh, level.order, unknowns)
 
     def with_update(self, w: Floats) -> "State":
         state = replace(self, w=w)

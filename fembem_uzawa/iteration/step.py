@@ -4,25 +4,24 @@ from collections.abc import Iterator
 from typing import ClassVar, NamedTuple, Protocol
 
 from .budget import Budget
-from .estimates.field import Estimate
 from .pcg import Solver
 from .state import State
-
-# Below this relative error the estimators measure only rounding.
-ROUNDING_ERROR = 1e-12
+from .targets import Target, Verdict
 
 
 class Step(NamedTuple):
     state: State
-    estimate: Estimate
+    verdict: Verdict
     row: dict[str, float]
 
 
 class Method(Protocol):
     #: Whether its Riesz map has a mass term.
     with_mass: ClassVar[bool]
+    #: The default for the boundary matrices in 3D.
+    backend: ClassVar[str]
 
-    def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
+    def steps(self, state: State, target: Target, budget: Budget) -> Iterator[Step]:
         """Ever better states, until the caller has enough or `Exhausted` is raised."""
 
 

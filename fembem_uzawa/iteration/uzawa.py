@@ -7,19 +7,23 @@ from typing import ClassVar
 import numpy as np
 
 from ..arrays import Ints
+from ..bem.estimator import BoundaryResiduals
 from ..errors import InputError
+from ..fem.estimator import Residuals
 from ..fem.tensors import lowest_eigenvalue, symmetric_part
 from ..mesh.triangulation import Refinement, Triangulation
 from ..user_data import finite_number
-from .adaptive import ExteriorProblem, Outcome, RieszProblem, adapt
+from .adaptive import ExteriorProblem, RieszProblem, adapt
 from .budget import Budget, Exhausted
 from .contraction import DivergenceMonitor, tolerance_unit
-from .estimates.field import Estimate, field_estimate
-from .estimates.indicators import exterior_squares, gradient_squares
+from .estimates.indicators import Weights
 from .estimates.norms import Norms
+from .linear_solver import LinearSolver
+from .linearisation import Linearisation
 from .pcg import Solver
 from .state import State
 from .step import Step, solver_counts
+from .targets import Evidence, Target
 
 # On a mesh that may not grow, the iteration ends when its own error is this share of the whole.
 SETTLED = 0.003
@@ -41,6 +45,7 @@ class Uzawa:
     eps1: float | None = None
     inner: str = "pcg"
     with_mass: ClassVar[bool] = True
+    backend: ClassVar[str] = "bempp"
 
     def __post_init__(self) -> None:
         for name, holds, demand in (
@@ -55,7 +60,7 @@ class Uzawa:
         if self.inner not in ("pcg", "direct"):
             raise InputError(f'inner must be "pcg" or "direct", not {self.inner!r}.')
 
-    def steps(self, state: State, rtol: float, budget: Budget) -> Iterator[Step]:
+    def steps(self, state: State, target: Target, budget: Budget) -> Iterator[Step]:
         bem, fem = Solver(self.inner), Solver(self.inner)
         exterior, riesz, refine = ExteriorProblem(bem), RieszProblem(fem), _Refiner(budget)
         unit = tolerance_unit(state, self.alpha, self.adapt_gamma)
@@ -67,35 +72,42 @@ class Uzawa:
             state, second = adapt(riesz, state, tolerance, self.theta, refine)  # [ii]
             nu = second.estimator + first.estimator + riesz.norm + second.algebraic + first.algebraic
             monitor(riesz.norm, nu)
-            estimate, iteration_error = _relative_error(state, riesz, first)
+            evidence = _evidence(state, exterior.residuals, riesz.residuals)
             assert state.w is not None
             state = replace(state, u=state.u + self.alpha * state.w)  # [iii]
             if self.adapt_gamma and previous > 0 and riesz.norm > 0:
                 gamma = riesz.norm / previous  # [iv]
             row = {"eta": second.estimator, "mu": first.estimator, "nu": nu, "update": riesz.norm}
+            verdict = target.judge(evidence, state)
+            settled = evidence.algebraic <= SETTLED * verdict.estimate.value
+            evidence.state.release()
             yield Step(
-                state, estimate, {**row, **solver_counts(bem, fem), "tolerance": tolerance, "gamma": gamma}
+                state, verdict, {**row, **solver_counts(bem, fem), "tolerance": tolerance, "gamma": gamma}
             )
             refine.may_stop = len(state.level.mesh) > first_size
-            if refine.limit and iteration_error <= SETTLED * estimate.value:
+            if refine.limit and settled:
                 raise refine.limit
             tolerance, previous = gamma * tolerance, riesz.norm  # [v]
 
 
-def _relative_error(state: State, riesz: RieszProblem, exterior: Outcome) -> tuple[Estimate, float]:
-    """The estimate that `rtol` is held against, and the iteration's part of it: about w over the tangent."""
+def _evidence(state: State, boundary: BoundaryResiduals, residuals: Residuals) -> Evidence:
+    """The iteration's own error is about w over the tangent."""
     assert state.w is not None
-    norms = Norms(state)
-    lineage = state.level.mesh.boundary.lineage
-    mu_squared = exterior.squares
+    norms, lineage = Norms(state), state.level.mesh.boundary.lineage
     # Step [ii] may have refined Γ since μ was taken; children share their parent's indicator.
-    for stage in lineage[[len(stage.sizes) for stage in lineage].index(len(mu_squared)) + 1 :]:
-        mu_squared = (mu_squared / np.bincount(stage.parents))[stage.parents]
-    interior = gradient_squares(state, norms.stiffness, riesz.residuals)
-    estimate = field_estimate(state, norms, interior, exterior_squares(state, mu_squared))
+    for stage in lineage[[len(stage.sizes) for stage in lineage].index(len(boundary.mu_squared)) + 1 :]:
+        boundary = BoundaryResiduals(
+            *((part / np.bincount(stage.parents))[stage.parents] for part in boundary)
+        )
+    weights = Weights(state, norms.stiffness)
     weakest = np.maximum(lowest_eigenvalue(symmetric_part(state.tangent)).min(axis=1), 1e-30)
-    iteration_error = norms.relative(state.w, 1 / weakest)
-    return estimate._replace(value=estimate.value + iteration_error), iteration_error
+    indicators, algebraic = (
+        weights.with_boundary(weights.interior(residuals), boundary),
+        norms.relative(state.w, 1 / weakest),
+    )
+    return Evidence(
+        state, norms, weights, indicators, algebraic, LinearSolver("auto"), lambda: Linearisation(state)
+    )
 
 
 class _Refiner:

@@ -21,6 +21,8 @@ class BHCurve(Law):
     slope μ₀ beyond the table. `H` and `B` are the table, origin included, as read-only arrays.
     """
 
+    uniform = True
+
     def __init__(self, *, H: ArrayLike, B: ArrayLike) -> None:
         strengths, densities = _column("H", H), _column("B", B)
         if len(strengths) != len(densities):

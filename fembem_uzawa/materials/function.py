@@ -15,8 +15,6 @@ PROBED_POINTS = 100
 
 
 class FunctionLaw(Law):
-    uniform = False
-
     def __init__(self, function: UserFunction) -> None:
         self.function = function
 

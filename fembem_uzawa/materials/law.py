@@ -10,8 +10,14 @@ class Law(ABC):
 
     #: The tangent does not depend on ∇u.
     linear: bool = False
-    #: The flux does not depend on x.
-    uniform: bool = True
+    #: The flux does not depend on x, so that few quadrature points are enough.
+    uniform: bool = False
+
+    def __init_subclass__(cls) -> None:
+        """What holds for a parent's flux need not hold for a new one, so a subclass has to say it again."""
+        super().__init_subclass__()
+        if "__call__" in vars(cls):
+            cls.linear, cls.uniform = vars(cls).get("linear", False), vars(cls).get("uniform", False)
 
     @abstractmethod
     def __call__(self, x: Floats, grad: Floats) -> Floats:

@@ -16,7 +16,7 @@ def checked_permeability(value: Any, name: str) -> Floats:
     array = finite_array(value, name)
     if array.ndim == 0:
         if array <= 0:
-            raise InputError(f"{name} is {array:g}, but must be positive. For air, use 1.")
+            raise InputError(f"{name} is {array:g}, but must be positive. For air, use AIR or 1.")
     elif array.shape not in ((2, 2), (3, 3)):
         raise InputError(f"{name} has shape {array.shape}. Give a number or a d×d array (np.diag makes one).")
     elif (lowest := np.linalg.eigvalsh(array + array.T)[0] / 2) <= 0:
@@ -30,7 +30,7 @@ def checked_permeability(value: Any, name: str) -> Floats:
 class Linear(Law):
     """A(∇u) = permeability ∇u − magnetization."""
 
-    linear = True
+    linear = uniform = True
 
     def __init__(self, permeability: Floats, magnetization: Floats | None = None) -> None:
         self.permeability = permeability

@@ -6,8 +6,9 @@ import numpy as np
 import skfem
 from skfem.generic_utils import OrientedBoundary
 
-from ..arrays import Ints
+from ..arrays import Bools, Ints
 from ..errors import InputError
+from .rows import find_rows
 
 
 def own_copy(mesh: skfem.Mesh) -> skfem.Mesh:
@@ -23,6 +24,26 @@ def own_copy(mesh: skfem.Mesh) -> skfem.Mesh:
         if isinstance(facets, OrientedBoundary):
             numbers = oriented(plain, numbers, mesh.f2t[facets.ori, numbers])
         boundaries[name] = numbers
+    return type(plain)(plain.p, plain.t, boundaries or None, subdomains or None)
+
+
+def part_of(mesh: skfem.Mesh, kept: Bools) -> skfem.Mesh:
+    """The `kept` elements, on the same points. Every tag stays, with what is left of it."""
+    plain, numbers = (
+        type(mesh)(mesh.p, np.ascontiguousarray(mesh.t[:, kept])),
+        np.cumsum(kept, dtype=np.int32) - 1,
+    )
+    subdomains = {name: numbers[own[kept[own]]] for name, own in (mesh.subdomains or {}).items()}
+    boundaries = {}
+    for name, facets in (mesh.boundaries or {}).items():
+        old = np.asarray(facets)
+        new = find_rows(mesh.facets.T[old], plain.facets.T)
+        boundaries[name] = left = new[new >= 0].astype(np.int32)
+        if isinstance(facets, OrientedBoundary):
+            seen_from = mesh.f2t[facets.ori, old][new >= 0]
+            boundaries[name] = oriented(
+                plain, left, np.where(kept[seen_from], numbers[seen_from], plain.f2t[0, left])
+            )
     return type(plain)(plain.p, plain.t, boundaries or None, subdomains or None)
 
 

@@ -1,6 +1,7 @@
 """The picture of the history: errors and estimators against the number of elements."""
 
 import math
+from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
 
@@ -35,22 +36,46 @@ def plot_history(history: History, *, ax: Any = None, slopes: Any = ()) -> Any:
     if not history:
         raise InputError("The history is empty: the run ended before its first step. Solve again.")
     ax = axes_for(ax)
-    ax.set(xscale="log", yscale="log", xlabel="elements", ylabel="error and estimators")
+    ax.set(
+        xscale="log",
+        yscale="log",
+        xlabel="elements",
+        ylabel="relative to the goal" if "goal" in history else "error and estimators",
+    )
     ax.grid(color="0.9")
     elements, drawn = history["elements"], []
-    for name, (label, colour, marker, line) in CURVES.items():
+    for label, colour, style, values in _curves(history):
         # A logarithmic axis has no place for the zeros of an exact solution.
-        if name in history and (positive := history[name] > 0).any():
-            x, y, every = elements[positive], history[name][positive], math.ceil(len(elements) / MOST_MARKERS)
-            ax.plot(
-                x, y, marker + line, color=colour, label=label, markersize=4, markevery=every, linewidth=1.2
-            )
+        if (positive := values > 0).any():
+            x, y, every = elements[positive], values[positive], math.ceil(len(elements) / MOST_MARKERS)
+            ax.plot(x, y, style, color=colour, label=label, markersize=4, markevery=every, linewidth=1.2)
             drawn.append(np.log([x, y]))
     if drawn:
         ax.legend(loc="best", fontsize=9)
     if rising := [curve for curve in drawn if np.ptp(curve[0])]:
         _draw_triangles(ax, rising, rates)
     return ax
+
+
+def _curves(history: History) -> Iterator[tuple[str, str, str, Floats]]:
+    """Label, colour, style and values. With a goal only its relative error bars, which the run has served."""
+    if "goal" not in history:
+        for name, (label, colour, marker, line) in CURVES.items():
+            if name in history:
+                yield label, colour, marker + line, history[name]
+        return
+    goals, errors = history["goal"], history["goal_error"]
+    for number, key in enumerate(goals[-1] if isinstance(goals[-1], dict) else [None]):
+        values, bars = (
+            column if key is None else np.array([row[key] for row in column]) for column in (goals, errors)
+        )
+        name, size = (
+            "goal" if key is None else str(key).replace("$", r"\$"),
+            np.linalg.norm(values[-1]) or 1.0,
+        )
+        distances = np.linalg.norm((values - values[-1]).reshape(len(values), -1), axis=1)
+        yield f"error bar of {name}", f"C{number}", "o-", bars / size
+        yield "_" if number else "distance from the last value", f"C{number}", ".:", distances / size
 
 
 def _draw_triangles(ax: Any, curves: list[Floats], rates: Floats) -> None:

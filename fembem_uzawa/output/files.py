@@ -32,9 +32,10 @@ def save(fields: Fields, history: History, path: str | PathLike[str]) -> None:
 
 def _write_csv(path: Path, history: History) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.DictWriter(file, ["step", *history])
+        rows = history.flat_rows()
+        writer = csv.DictWriter(file, ["step", *(rows[0] if rows else [])])
         writer.writeheader()
-        writer.writerows({"step": step, **row} for step, row in enumerate(history.rows, 1))
+        writer.writerows({"step": step, **row} for step, row in enumerate(rows, 1))
 
 
 def _write_vtu(path: Path, grid: Grid) -> None:

@@ -26,8 +26,7 @@ def grid_of(fields: Fields) -> Grid:
     """An element of order p becomes the p² triangles between its nodes, so no coefficient is lost."""
     space, everywhere = fields.space, slice(None)
     pieces = _pieces(space)
-    nodes = np.array([space.from_nodes(x) for x in space.points(everywhere, space.local_nodes)])
-    nodes[:, : space.triangulation.points.shape[1]] = space.triangulation.points
+    nodes = space.nodes
     cells = _oriented(nodes, space.element_dofs.T[:, pieces].reshape(-1, space.dim + 1))
     elements = np.arange(len(space.triangulation), dtype=np.int32).repeat(len(pieces))
 
@@ -45,7 +44,7 @@ def grid_of(fields: Fields) -> Grid:
         cell_data["subdomain"] = region_numbers(fields)[roots]
     for name, members in memberships.items():
         cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
-    return Grid(_in_space(nodes), cells, fields.unknowns.u + fields.unknowns.shift, cell_data)
+    return Grid(_in_space(nodes), cells, fields.coefficients(), cell_data)
 
 
 def _pieces(space: Space) -> Ints:

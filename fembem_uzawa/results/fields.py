@@ -4,9 +4,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import skfem
 from numpy.typing import ArrayLike
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
 from ..bem.data import Jumps
 from ..bem.evaluation import ExteriorField
 from ..bem.spaces import BoundarySpaces
@@ -16,9 +17,11 @@ from ..fem.evaluation import InteriorField
 from ..fem.operator import InteriorOperator
 from ..fem.space import Space
 from ..materials.bh_curve import MU_0
+from ..mesh.tags import subdomain_elements
 from ..mesh.triangulation import Triangulation
 from ..problem import Data
 from ..user_data import finite_array
+from .harmonic import harmonic_bodies
 
 # Points are evaluated this many at a time, which bounds the memory.
 CHUNK = 50_000
@@ -59,6 +62,15 @@ class Fields:
         return Space(self.mesh, self.order)
 
     @cached_property
+    def tagged_mesh(self) -> skfem.Mesh:
+        return self.mesh.tagged_mesh(self.data.mesh)
+
+    @cached_property
+    def facet_order(self) -> Ints:
+        """The facets of Γ, in the order of scikit-fem's `boundary_facets`."""
+        return np.argsort(self.mesh.facet_numbers(self.tagged_mesh, self.mesh.boundary.facets))
+
+    @cached_property
     def jumps(self) -> Jumps:
         spaces = BoundarySpaces(self.mesh.boundary, self.order, self.data.length)
         return Jumps(self.data, spaces, self.unknowns.subtracted)
@@ -71,7 +83,8 @@ class Fields:
     def exterior(self) -> ExteriorField:
         known, jumps = self.unknowns, self.jumps
         trace = Trace(self.space, jumps.spaces)(known.u) - jumps.trace
-        return ExteriorField(jumps, self.mesh.roots, known.density, trace, known.shift, known.net_flux)
+        bodies = harmonic_bodies(self.data, self.space, known.u)
+        return ExteriorField(jumps, bodies, known.density, trace, known.shift, known.net_flux)
 
     @cached_property
     def _element_integrals(self) -> dict[str, Floats]:
@@ -89,6 +102,20 @@ class Fields:
         base, factor = base_and_factor(quantity)
         return factor * self._element_integrals[base]
 
+    def elements_of(self, subdomain: str | None) -> Bools:
+        """None stands for the whole body."""
+        if subdomain is None:
+            return np.ones(len(self.mesh), bool)
+        own = np.isin(self.mesh.roots, subdomain_elements(self.data.mesh, subdomain, "subdomain"))
+        if str(subdomain) in self.data.air:
+            raise InputError(
+                f"The subdomain {subdomain!r} holds air that is no part of the body. Read the field at "
+                "points in it, or give it the material 1 to keep it meshed."
+            )
+        if not own.any():
+            raise InputError(f"The subdomain {subdomain!r} has no elements. Name another.")
+        return own
+
     def checked_points(self, x: ArrayLike) -> Floats:
         points, dim = finite_array(x, "x"), self.mesh.dim
         if points.shape[:1] != (dim,):
@@ -97,6 +124,18 @@ class Fields:
                 f"x has shape {points.shape}, but points in {dim}D have shape ({dim}, ...).{hint}"
             )
         return points
+
+    # A goal sees the solution only through the four methods below, which `goals.py` records.
+
+    def coefficients(self) -> Floats:
+        return self.unknowns.u + self.unknowns.shift
+
+    def normal_derivative(self) -> Floats:
+        """∂u_ext/∂n, as a row of coefficients for each facet of Γ."""
+        return self.jumps.exterior_flux(self.unknowns.density).reshape(-1, self.order)
+
+    def integral(self, quantity: str, elements: Bools) -> Floats:
+        return self.integrals(quantity)[..., elements].sum(axis=-1)
 
     def at(self, quantity: str, x: Floats) -> Floats:
         """At points (d, ...): of shape (...) for the potential, and else (d, ...)."""

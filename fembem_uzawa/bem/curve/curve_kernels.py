@@ -62,7 +62,8 @@ class CurveKernels:
         x = ends[:, :1] + chords * (1 + nodes) / 2
         owners = np.repeat(np.arange(len(ends)), len(nodes))
         gradient = _complex_gradient(panels, density, trace, x.ravel(), owners).reshape(x.shape)
-        return ((gradient * chords).real ** 2 / np.abs(chords)) @ weights / 2
+        turned = gradient * chords
+        return (np.array([turned.real, turned.imag]) ** 2 / np.abs(chords)) @ weights / 2
 
     def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
         ends, z, nobody = _ends(panels), x @ [1, 1j], np.full(len(x), -1)

@@ -47,8 +47,9 @@ class CompiledKernels:
         x = geometry["centre"][:, None] + RESIDUAL_RULE[:, :3] @ geometry["spokes"]
         hosts = np.arange(len(geometry)).repeat(len(RESIDUAL_RULE))
         _, gradients = layer_fields(geometry, sources, x.reshape(-1, 3), hosts)
-        tangential = np.cross(gradients.reshape(x.shape), geometry["normal"][:, None])
-        return geometry["area"] * ((tangential**2).sum(axis=2) @ RESIDUAL_RULE[:, 3])
+        gradients, normals = gradients.reshape(x.shape), geometry["normal"][:, None]
+        squares = [(np.cross(gradients, normals) ** 2).sum(axis=2), (gradients * normals).sum(axis=2) ** 2]
+        return geometry["area"] * (np.array(squares) @ RESIDUAL_RULE[:, 3])
 
     def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
         geometry = measure(panels)

@@ -1,17 +1,19 @@
 """The estimate of the relative error that `rtol` promises.
 
-That error is the largest of: ∇u in the body; A(∇u) in the body; and the field in each region outside, against
-its own size plus that of ∇u.
+That error is the largest of: ∇u in the body; A(∇u) in the body; both again in the body less its meshed air;
+and the field in each region outside, against its own size plus that of ∇u.
 """
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ...arrays import Floats
-from ..state import Level, State
+from ..state import State
+from .indicators import Indicators
 from .norms import Norms, ratio
-from .unresolved import layer_squares, saturation_squares
+from .unresolved import layer_squares, saturated_tips
 
 # Fitted. On a mesh that resolves little, residuals understate the error: e becomes e (1 + CAUTION e).
 CAUTION, MOST_CAUTION = 1.5, 1.4
@@ -22,39 +24,62 @@ class Estimate(NamedTuple):
     squares: Floats  # each element's share of its square
 
 
-def interior_estimate(norms: Norms, interior: Floats) -> float:
-    """The part that needs no boundary integrals: a cheap lower bound for `field_estimate`."""
-    gradient, flux = ratio(interior, norms.gradient.sum()), ratio(interior * norms.stiffness**2, norms.flux)
-    return _relative_error(max(gradient.sum(), flux.sum()))
-
-
-def field_estimate(state: State, norms: Norms, interior: Floats, exterior: Floats) -> Estimate:
-    """From the `gradient_squares` of the elements, and the `exterior_squares` of the facets."""
-    mesh = state.level.mesh
-    owners, regions = mesh.boundary.facets.elements, mesh.boundary.regions
-    # An error outside enters a stiff body only in small part, and a thin one the more.
-    transmitted = _flatness(state.level) / (1 + norms.stiffness[owners]) ** 2
-    gradient = interior + np.bincount(owners, transmitted * exterior, len(mesh))
-    flux = ratio(gradient * norms.stiffness**2, norms.flux)
-    if not state.level.data.linear_laws:
-        gradient = gradient + saturation_squares(state) + layer_squares(state)
-    gradient = ratio(gradient, norms.gradient.sum())
-    outside = ratio(exterior, norms.outside[regions])
-    shares = np.maximum(gradient, flux)
-    np.maximum.at(shares, owners, outside)
-    value = _relative_error(max(gradient.sum(), flux.sum(), np.bincount(regions, outside).max()))
+def field_estimate(state: State, norms: Norms, indicators: Indicators, of_gradient: bool) -> Estimate:
+    """Without `of_gradient`, ∇u in the body is left out."""
+    mesh, data = state.level.mesh, state.level.data
+    unresolved: Floats | float = 0.0
+    if of_gradient and not data.linear_laws:
+        unresolved += saturated_tips(state).squares
+    if of_gradient and not (data.linear_laws and data.uniform_laws):
+        unresolved += layer_squares(state)
+    errors = [(indicators.gradient, indicators.flux, norms.over(slice(None)))]
+    if norms.air.any():
+        errors.append((*_in_matter(norms, indicators), norms.over(~norms.air)))
+    parts = [ratio(flux, sizes[1]) for _, flux, sizes in errors]
+    if of_gradient:
+        parts += [ratio(gradient + unresolved, sizes[0]) for gradient, _, sizes in errors]
+    outside = ratio(indicators.exterior, norms.outside[mesh.boundary.regions])
+    shares = np.max(parts, axis=0)
+    np.maximum.at(shares, mesh.boundary.facets.elements, outside)
+    value = relative_error(
+        max(np.sum(parts, axis=1).max(), np.bincount(mesh.boundary.regions, outside).max())
+    )
     return Estimate(value, shares * (value**2 / (shares.sum() or 1.0)))
 
 
-def _relative_error(square: float) -> float:
+def interior_estimate(norms: Norms, indicators: Indicators, of_gradient: bool) -> float:
+    """A cheap lower bound for `field_estimate`."""
+    errors = np.array([of_gradient * indicators.gradient.sum(), indicators.flux.sum()])
+    return relative_error(ratio(errors, norms.over(slice(None))).max())
+
+
+def relative_error(square: float) -> float:
     """From the squared error over the squared norm of u_h."""
     value = float(np.sqrt(square))
     value *= min(1 + CAUTION * value, MOST_CAUTION)
     return value / float(np.hypot(1, value))  # The norm of u_h lacks the error's part of the norm of u.
 
 
-def _flatness(level: Level) -> Floats:
-    """Width over height of the element behind each facet of Γ, where that is unusually large."""
-    boundary, dim = level.mesh.boundary, level.mesh.dim
-    heights = dim * level.space.sizes[boundary.facets.elements] / boundary.sizes
-    return np.maximum(boundary.sizes ** (1 / (dim - 1)) / heights / 2, 1.0)
+def _in_matter(norms: Norms, indicators: Indicators) -> tuple[Floats, Floats]:
+    """The squared errors of ∇u and A(∇u) in the body less its meshed air, by the element that causes them.
+
+    An error in the air enters the nearest matter as one outside Γ does. Its field there falls with the
+    distance r like r⁻ᵈ, once r exceeds the matter's diameter.
+    """
+    mesh, air = norms.level.mesh, norms.air
+    corners = mesh.points[:, mesh.t]
+    centres, radii = corners.mean(axis=1).T, np.linalg.norm(np.ptp(corners, axis=1), axis=0) / 2
+    beside_air = air[mesh.twins % len(mesh)].any(axis=0)
+    beside_air[mesh.boundary.facets.elements] = True
+    surface = np.flatnonzero(beside_air & ~air)
+    distances, nearest = KDTree(centres[surface]).query(centres[air])
+    diameter = np.linalg.norm(np.ptp(corners[:, :, surface], axis=(1, 2)))
+    decay = np.maximum((distances - radii[air]) / diameter, 1.0) ** (-2 * mesh.dim)
+    gradient, flux, stiffness = (
+        indicators.gradient.copy(),
+        indicators.flux.copy(),
+        norms.stiffness[surface[nearest]],
+    )
+    gradient[air] *= decay / (1 + stiffness) ** 2
+    flux[air] = stiffness**2 * gradient[air]
+    return gradient, flux

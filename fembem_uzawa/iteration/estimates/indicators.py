@@ -4,9 +4,12 @@ The paper's η measures fluxes. Here each of its terms is divided by the permeab
 a gradient: a jump of the flux, over n·A′n, is the jump of the gradient.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats
+from ...bem.estimator import BoundaryResiduals
 from ...fem.estimator import Residuals
 from ...fem.tensors import lowest_eigenvalue, symmetric_part
 from ..state import State
@@ -16,32 +19,73 @@ INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.
 BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
 # Fitted. With linear elements the volume residual is the whole source, whose effect the jumps show already.
 LINEAR_VOLUME_WEIGHT = 0.2
+# Fitted, at the tips of weak wedges: the weight of ∂R/∂n against that of ∇_Γ R.
+NORMAL_WEIGHT = 2.0
 
 
-def gradient_squares(state: State, stiffness: Floats, residuals: Residuals) -> Floats:
-    """Each element's estimate of ‖∇(u − u_h)‖², for the tangent of `state`."""
-    level, tangent = state.level, state.tangent
-    mesh = level.mesh
-    if tangent.ndim == 2:
-        across, anisotropy = np.broadcast_to(stiffness, mesh.t.shape), 1.0
-    else:
-        normals, mean = residuals.normals, tangent @ level.interior.weights
-        across = np.maximum(np.einsum("kie,ije,kje->ke", normals, mean, normals), 1e-30)
+class Indicators(NamedTuple):
+    """Estimates of the squared error e = u − u_h that each element or facet causes."""
+
+    gradient: Floats  # ‖∇e‖² in the body, by element
+    flux: Floats  # ‖A′∇e‖², by element
+    energy: Floats  # ∫ A′∇e·∇e, by element
+    exterior: Floats  # ‖∇e‖² outside, by facet
+
+
+class Weights:
+    """What turns residuals into `Indicators`, for the tangent at `state`."""
+
+    def __init__(self, state: State, stiffness: Floats) -> None:
+        self._level = level = state.level
+        self._stiffness, tangent = stiffness, state.tangent
+        self._tensor = None if tangent.ndim == 2 else tangent @ level.interior.weights
         # With anisotropy κ = λmean/λmin, the gradient's error exceeds the estimate by κ^(1/4) in our
         # benchmarks (√κ at worst).
         weakest = np.maximum(lowest_eigenvalue(symmetric_part(tangent)).mean(axis=1), 1e-30)
-        anisotropy = np.sqrt(stiffness / weakest)
-    # The stiffer side of a facet carries a jump of the flux away. Beyond Γ is air.
-    stiffer = np.maximum(across, np.ravel(across).take(mesh.twins))
-    elements, sides = mesh.boundary.facets
-    stiffer[sides, elements] = np.maximum(across[sides, elements], 1.0)
-    # Heights rather than |T|^(1/d), since a flat element has little volume behind its large sides.
-    squares = (residuals.heights * residuals.sides / stiffer**2).sum(axis=0) / mesh.dim
-    volume = residuals.volume * (LINEAR_VOLUME_WEIGHT if level.order == 1 else 1.0)
-    squares += level.space.sizes ** (2 / mesh.dim) * volume / stiffness**2
-    return squares * anisotropy / INTERIOR_RATIO[mesh.dim, level.order] ** 2
+        self._anisotropy = np.sqrt(stiffness / weakest)
+        boundary, dim = level.mesh.boundary, level.mesh.dim
+        heights = dim * level.space.sizes[boundary.facets.elements] / boundary.sizes
+        # Width over height of the element behind each facet of Γ, where that is unusually large.
+        self._flatness = np.maximum(boundary.sizes ** (1 / (dim - 1)) / heights / 2, 1.0)
 
+    def interior(self, residuals: Residuals) -> Indicators:
+        """The part that needs no boundary integrals."""
+        level, mesh, stiffness = self._level, self._level.mesh, self._stiffness
+        across = np.broadcast_to(stiffness, mesh.t.shape)
+        if self._tensor is not None:
+            normals = residuals.normals
+            across = np.maximum(np.einsum("kie,ije,kje->ke", normals, self._tensor, normals), 1e-30)
+        # The stiffer side of a facet carries a jump of the flux away. The air beyond Γ does so over the
+        # facet's width, which against a flat element's height makes it the weaker.
+        stiffer = np.maximum(across, np.ravel(across).take(mesh.twins))
+        elements, sides = mesh.boundary.facets
+        stiffer[sides, elements] = np.maximum(across[sides, elements], 1 / self._flatness)
+        # Heights rather than |T|^(1/d), since a flat element has little volume behind its large sides.
+        jumps = residuals.heights * residuals.sides / stiffer / mesh.dim
+        volume = level.space.sizes ** (2 / mesh.dim) * residuals.volume / stiffness
+        volume *= LINEAR_VOLUME_WEIGHT if level.order == 1 else 1.0
+        scale = INTERIOR_RATIO[mesh.dim, level.order] ** -2
+        gradient = scale * self._anisotropy * ((jumps / stiffer).sum(axis=0) + volume / stiffness)
+        flux = scale * stiffness * ((jumps * across / stiffer).sum(axis=0) + volume)
+        return Indicators(gradient, flux, scale * (jumps.sum(axis=0) + volume), np.zeros(len(elements)))
 
-def exterior_squares(state: State, mu_squared: Floats) -> Floats:
-    """Each facet's estimate of the squared error of the field outside."""
-    return mu_squared / BOUNDARY_RATIO[state.level.mesh.dim, state.level.order] ** 2
+    def with_boundary(self, interior: Indicators, residuals: BoundaryResiduals) -> Indicators:
+        """R is an error in the jump of u across Γ, and ∂R/∂n one in the jump of the flux.
+
+        In a bulky body the first bounds the second. In a thin one it does not, and the second rules the
+        gradient across a weak material.
+        """
+        mesh, flatness = self._level.mesh, self._flatness
+        owners, scale = mesh.boundary.facets.elements, BOUNDARY_RATIO[mesh.dim, self._level.order] ** -2
+        exterior, normal = scale * residuals.mu_squared, scale * NORMAL_WEIGHT * residuals.normal_squared
+        stiffness = self._stiffness[owners]
+        # An error outside enters a stiff body only in small part, and a thin one the more.
+        entering = flatness * np.maximum(
+            exterior / (1 + stiffness) ** 2, normal / (1 + stiffness * flatness) ** 2
+        )
+        return Indicators(
+            interior.gradient + np.bincount(owners, entering, len(mesh)),
+            interior.flux + np.bincount(owners, stiffness**2 * entering, len(mesh)),
+            interior.energy + np.bincount(owners, normal / (1 + stiffness * flatness), len(mesh)),
+            exterior,
+        )

@@ -2,45 +2,57 @@
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ...bem.spaces import Region
-from ...fem.operator import Field
-from ...fem.tensors import dot, mean_eigenvalue
+from ...fem.tensors import mean_eigenvalue
 from ..state import State
 
 # A gradient that is this small against u / diameter, inside and outside, is the rounding of a constant u.
 GRADIENT_FLOOR = 1e-9
+# An element counts as meshed air if A(∇u) is this close to ∇u, however its material is given.
+AIR_LIKE = 0.01
 
 
 class Norms:
-    """Squared L² norms. Those of ∇u and A(∇u) are given for each element."""
+    """Squared L² norms."""
 
     def __init__(self, state: State) -> None:
         self.level = level = state.level
         #: The tangent's mean eigenvalue on each element: the permeability, for an isotropic linear material.
         self.stiffness = np.maximum(mean_eigenvalue(state.tangent).mean(axis=1), 1e-30)
-        self.gradient = self._squares(state.field)
+        #: Of ∇u and of A(∇u), on each element.
+        self.gradient, self.flux = self._squares(state.field.grad), self._squares(state.response.flux)
+        air = np.abs(self.stiffness - 1) < AIR_LIKE
+        if air.any():
+            air &= self._squares(state.response.flux - state.field.grad) <= AIR_LIKE**2 * self.gradient
+        #: The elements of meshed air, unless there are no others.
+        self.air = air & ~air.all()
         exterior = np.array([_exterior_energy(state, region) for region in level.spaces.regions])
         rounding = (GRADIENT_FLOOR * np.abs(state.u).max() / level.data.diameter) ** 2 * level.space.sizes
         if exterior.max() <= rounding.sum():
             self.gradient += rounding
-        flux = state.response.flux
+            self.flux += self.stiffness**2 * rounding
         # In a thin magnet A(∇u) is a small difference; the error in it counts against its two parts.
-        self.flux = max(level.interior.integral(dot(flux, flux)), (self.stiffness**2 * self.gradient).sum())
+        self._induced = self._squares(state.response.flux - level.interior.remanence)
         #: Of the field in each region outside, plus that of ∇u.
         self.outside = self.gradient.sum() + exterior
 
-    def _squares(self, field: Field) -> Floats:
-        return np.einsum("deq,deq,eq->e", field.grad, field.grad, self.level.interior.dx)
+    def over(self, part: Bools | slice) -> Floats:
+        """Of ∇u and of A(∇u), on some of the elements."""
+        return np.array([self.gradient[part].sum(), max(self.flux[part].sum(), self._induced[part].sum())])
+
+    def _squares(self, vectors: Floats) -> Floats:
+        return np.einsum("deq,deq,eq->e", vectors, vectors, self.level.interior.dx)
 
     def relative(self, w: Floats, weight: Floats | float = 1.0) -> float:
         """The largest relative change of ∇u, A(∇u) and the trace, if u changes by w and ∇u by `weight` ∇w."""
-        squares = self._squares(self.level.interior.field(w)) * weight**2
-        on_boundary = self.level.boundary_weights @ self.level.trace(w) ** 2
-        changes = np.array([squares.sum(), (self.stiffness**2 * squares).sum(), on_boundary])
-        return float(
-            np.sqrt(ratio(changes, np.array([self.gradient.sum(), self.flux, self.outside.max()])).max())
-        )
+        squares = self._squares(self.level.interior.field(w).grad) * weight**2
+        changes, norms = [self.level.boundary_weights @ self.level.trace(w) ** 2], [self.outside.max()]
+        parts: list[Bools | slice] = [slice(None), ~self.air] if self.air.any() else [slice(None)]
+        for part in parts:
+            changes += [squares[part].sum(), (self.stiffness**2 * squares)[part].sum()]
+            norms += [*self.over(part)]
+        return float(np.sqrt(ratio(np.array(changes), np.array(norms)).max()))
 
     @property
     def boundary_weight(self) -> float:

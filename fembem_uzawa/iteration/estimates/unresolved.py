@@ -1,5 +1,7 @@
 """Errors that no residual shows, because their cause is far smaller than an element."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ...arrays import Floats, Ints
@@ -12,8 +14,6 @@ from ..state import Level, State
 # A surface that turns by less is as good as flat.
 LEAST_TURN = 0.05
 GRADIENT_FACTORS = 3.0 ** np.arange(1, 16)
-# Fitted. On squares of steel, a tip's true norm is about half that of the power law cut off at saturation.
-TIP_SHARE = 0.75
 # A permeability that varies by less than this factor inside an element is resolved enough for the residuals.
 SHARP_CHANGE = 1.5
 
@@ -37,21 +37,27 @@ def _corners(level: Level) -> tuple[Ints, Floats]:
     return np.concatenate([part[0] for part in found]), np.concatenate([part[1] for part in found])
 
 
-def saturation_squares(state: State) -> Floats:
-    """For each element, the ‖∇u‖² that a saturated tip in it could add.
+class Tips(NamedTuple):
+    """For each element, what a saturated tip in it could add. Both are 0 for a linear law."""
 
-    Where the surface of iron turns by the angle δ, the flux grows like r^(−β) with β = δ / (π + δ). However
-    weak the field, the iron saturates in a tip, and the gradient there can outweigh that of the whole body.
-    Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within
-    k^(−1/β) of its size. So the tip adds about the largest ((m − k) |∇u| k^(−1/β))² |T|: 0 for a linear law.
+    squares: Floats  # to ‖∇u‖²
+    moments: Floats  # to ∫ |∇u|, weighted by the factor by which a flux grows towards the tip
+
+
+def saturated_tips(state: State) -> Tips:
+    """Where the surface of iron turns by the angle δ, the flux grows like r^(−β) with β = δ / (π + δ).
+
+    However weak the field, the iron saturates in a tip, and the gradient there can outweigh that of the whole
+    body. Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within
+    k^(−1/β) of its size. There the gradient exceeds that of a linear law by (m − k) |∇u|. The worst m counts.
     """
-    level, result = state.level, np.zeros(len(state.level.mesh))
+    level, result = state.level, np.zeros((2, len(state.level.mesh)))
     elements, exponents = _corners(level)
     gradients = state.field.grad[:, elements] @ level.interior.weights
     x, roots = level.interior.x[:, elements, 0], level.mesh.roots[elements]
     offset = level.data.flux(roots, x, 0 * gradients)
     own = np.maximum(np.linalg.norm(level.data.flux(roots, x, gradients) - offset, axis=0), 1e-300)
-    strengths, tips = np.linalg.norm(gradients, axis=0), np.zeros(len(elements))
+    strengths, tips = np.linalg.norm(gradients, axis=0), np.zeros((2, len(elements)))
     for factor in GRADIENT_FACTORS:
         try:
             flux = np.linalg.norm(level.data.flux(roots, x, factor * gradients) - offset, axis=0)
@@ -59,12 +65,13 @@ def saturation_squares(state: State) -> Floats:
             break
         growth = np.maximum(flux / own, 1)
         # A tip that is hardly stiffer than air draws in no more flux.
-        excess = np.minimum((factor - growth) * strengths, flux / 2)
+        excess = np.clip((factor - growth) * strengths, 0, flux / 2)
         size = growth ** (-1 / exponents)
         # Higher orders resolve about 1/p² of an element, and their residuals see a tip of that size.
-        tips = np.maximum(tips, excess * size / (1 + 2 * (level.order**2 - 1) * size))
-    np.maximum.at(result, elements, (TIP_SHARE * tips) ** 2 * level.space.sizes[elements])
-    return result
+        size /= 1 + 2 * (level.order**2 - 1) * size
+        tips = np.maximum(tips, np.array([excess, growth]) * excess * size**2)
+    np.maximum.at(result.T, elements, (tips * level.space.sizes[elements]).T)
+    return Tips(*result)
 
 
 def layer_squares(state: State) -> Floats:

@@ -1,0 +1,153 @@
+"""The dual problem of a goal: its solution z says how much a residual at each place changes the goal.
+
+It is the transmission problem for the transposed tangent. A value read in the body is a source there, and one
+read outside is a point charge or a dipole, whose potential p is applied to the body.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...bem.estimator import boundary_residuals, oscillation_of
+from ...bem.multipoles import cauchy_data
+from ...fem.estimator import residuals
+from ...fem.operator import Response
+from ...fem.tensors import apply, dot, transposed
+from ...mesh.locate import Locator
+from ...results.functionals import AtPoints, Functional
+from ..linear_solver import LinearSolver
+from ..linearisation import Linearisation
+from ..pcg import inner
+from ..state import State
+from .indicators import Indicators, Weights
+from .unresolved import saturated_tips
+
+# The reduction that the first GMRES cycle aims at, which is mostly enough for an estimate.
+FIRST_REDUCTION = 3e-3
+# A cycle with its inexact first solves can reach no more than this.
+FINEST_REDUCTION = 1e-5
+MAX_CYCLES = 4
+# The relative accuracy to which the algebraic error is measured.
+RESIDUAL_ACCURACY = 0.1
+
+
+class Dual(NamedTuple):
+    indicators: Indicators
+    magnitude: float  # the goal without cancellation: ∫ |A′∇u·∇z| in the body, and its like on Γ
+    flux: Floats  # the mean size of the dual flux on each element
+    pointwise: bool  # whether the goal reads the field at points in the body
+    algebraic: float  # what the goal would gain from an exact solve on this mesh
+
+
+class _Sources(NamedTuple):
+    """The functional is ∫ flux·∇v + volume v in the body, plus a part outside that p stands for."""
+
+    flux: Floats
+    volume: Floats
+    potential: Floats  # p, at the quadrature points of Γ
+    normal_derivative: Floats
+    pointwise: bool
+
+
+class DualProblem:
+    def __init__(
+        self, state: State, weights: Weights, locate: Locator, solver: LinearSolver, tangent: Linearisation
+    ) -> None:
+        #: See `Tips`.
+        self.tip_moments = 0.0 if state.level.data.linear_laws else saturated_tips(state).moments
+        self._state, self._level, self._weights, self._locate = state, state.level, weights, locate
+        self._solver, self._linearisation = solver, tangent.transposed()
+        solver.choose_coupling(tangent)
+        level, trace = state.level, state.exterior_trace
+        phi, _ = level.solve_exterior(
+            solver.bem, level.exterior.dirichlet_load(trace), state.phi, RESIDUAL_ACCURACY
+        )
+        # What the iteration has left undone: the error of φ, and the residual of u without that error.
+        self._density_error = phi - state.phi
+        self._residual = state.residual(solver.exterior_flux(level, phi, trace))
+
+    def solve(self, functional: Functional, tolerance: Callable[[Indicators], float]) -> Dual:
+        """`tolerance` gives the algebraic error in the energy norm that these indicators can bear."""
+        level, solver, linearisation = self._level, self._solver, self._linearisation
+        sources = self._sources(functional)
+        jump = level.spaces.project_trace(sources.potential)
+        load = level.interior.load(sources.flux, sources.volume)
+        load += level.trace.adjoint(level.spaces.load(sources.normal_derivative))
+        z, phi, reduction = np.zeros(level.space.size), None, FIRST_REDUCTION
+        for _ in range(MAX_CYCLES):
+            trace = level.trace(z) - jump
+            phi, _ = level.solve_exterior(
+                solver.bem, level.exterior.dirichlet_load(trace), phi, reduction / 4
+            )
+            residual = load + level.trace.adjoint(solver.exterior_flux(level, phi, trace))
+            update = solver.update(linearisation, residual - linearisation.apply(z, phi), reduction / 4)
+            if update.norm:
+                cycle = solver.correction(linearisation, update.w, reduction)
+                z, phi = z + cycle.x, phi + cycle.density
+            dual = self._measured(sources, z, phi, level.trace(z) - jump)
+            error, allowed = reduction * update.norm, tolerance(dual.indicators)
+            if error <= allowed:
+                break
+            reduction = max(allowed / error / 3, FINEST_REDUCTION)
+        return dual
+
+    def _sources(self, functional: Functional) -> _Sources:
+        interior, dim = self._level.interior, self._level.mesh.dim
+        volume, by_gradient, by_flux = (
+            np.zeros((1, *interior.dx.shape)),
+            *np.zeros((2, dim, *interior.dx.shape)),
+        )
+        densities = {"potential": volume, "gradient": by_gradient, "flux": by_flux}
+        outside, pointwise = np.zeros((2, *self._level.spaces.dx.shape)), False
+        for term in functional:
+            density = densities[term.quantity]
+            if not isinstance(term, AtPoints):
+                density[:, term.elements] += term.weights[:, None, None]
+                continue
+            elements, local = self._locate(term.x)
+            found = elements >= 0
+            pointwise |= bool(term.weights[:, found].any()) and term.quantity != "potential"
+            # A value at a point is read from the polynomial through the element's quadrature points.
+            spread = interior.fit.values(local[:, found]) / interior.dx[elements[found]]
+            np.add.at(
+                density.swapaxes(0, 1), elements[found], term.weights.T[found, :, None] * spread[:, None]
+            )
+            if not found.all():
+                x, weights = term.x[:, ~found], term.weights[:, ~found]
+                charges, dipoles = (weights[0], 0 * x) if len(weights) == 1 else (0 * x[0], weights)
+                outside += cauchy_data(self._level.spaces, x, charges, dipoles)
+        flux = by_gradient + apply(transposed(self._state.tangent), by_flux)
+        return _Sources(flux, volume[0], outside[0], outside[1], pointwise)
+
+    def _measured(self, sources: _Sources, z: Floats, phi: Floats, trace: Floats) -> Dual:
+        state, level, spaces = self._state, self._level, self._level.spaces
+        value, grad = level.interior.field(z)
+        value += level.shift_per_flux * level.net_flux(phi)
+        flux, lower = apply(transposed(state.tangent), grad), -sources.volume
+        magnitude = level.interior.integral(
+            np.sqrt(dot(flux, flux) * dot(state.field.grad, state.field.grad))
+        )
+        magnitude += float(
+            (np.abs(spaces.density_values(state.phi) * spaces.variation(trace)) * spaces.dx).sum()
+        )
+        if self._linearisation.drift is not None:
+            flux += self._linearisation.drift * value
+        if self._linearisation.decay is not None:
+            lower += self._linearisation.decay * value
+        outer_flux = sources.normal_derivative + spaces.density_values(phi)
+        flux -= sources.flux
+        inside = residuals(level.interior, Response(flux, lower), spaces.rule, spaces.weights, outer_flux)
+        outside = boundary_residuals(
+            level.kernels, spaces, phi, trace, oscillation_of(spaces, sources.potential)
+        )
+        of_density = (spaces.density_values(self._density_error) * sources.potential * spaces.dx).sum()
+        algebraic = inner(self._residual, z) - float(of_density)
+        return Dual(
+            self._weights.with_boundary(self._weights.interior(inside), outside),
+            magnitude,
+            np.sqrt(dot(flux, flux)) @ level.interior.weights,
+            sources.pointwise,
+            algebraic,
+        )

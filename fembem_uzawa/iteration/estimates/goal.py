@@ -1,0 +1,105 @@
+"""The error bar of one number or array that is read from the solution.
+
+The error is the residual of u, tested with the error of the dual solution z. Its bound D = Σ ρ(u) ρ(z), the
+sum of the products of their indicators, has the right rate but an unknown constant. The changes of the goal
+from mesh to mesh measure that constant, and never lower it below a fitted one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...results.functionals import Functional
+from .dual import DualProblem
+from .indicators import Indicators
+from .norms import Norms
+
+# Fitted: the constant until the changes have measured it, and the least one afterwards.
+FIRST_CONSTANT, LEAST_CONSTANT = 0.8, 0.25
+# Fitted. Around a point in the body the terms of the error have either sign, which lowers both constants.
+POINTWISE_SHARE = 0.5
+# Fitted: the constant used, over the largest one measured.
+SAFETY = 3.0
+# Fitted: the weight of saturated tips, which the tangent does not know of.
+TIP_WEIGHT = 3.0
+# An earlier mesh measures the constant if its bound is larger by a factor in this range.
+LOOK_BACK = (1.8, 12.0)
+# The algebraic error of z may change the bound by this share.
+DUAL_SHARE = 0.3
+# The algebraic error is known only as well as z is.
+ALGEBRAIC_SAFETY = 2.0
+# By dimension: the relative error of the boundary integrals.
+QUADRATURE_ERROR = {2: 1e-10, 3: 3e-6}
+
+
+class Bar(NamedTuple):
+    error: float
+    algebraic: float  # its part that comes from the iteration
+    magnitude: float  # the size that the goal would have without cancellation
+    shares: Floats  # of the bound D, by element
+
+
+class _Record(NamedTuple):
+    value: Floats
+    bound: float
+    noise: float  # the algebraic and the quadrature error
+
+
+class ErrorBar:
+    """Remembers the earlier meshes."""
+
+    def __init__(self) -> None:
+        self.records: list[_Record] = []
+
+    def update(
+        self,
+        value: Floats,
+        functionals: list[Functional],
+        dual: DualProblem,
+        norms: Norms,
+        indicators: Indicators,
+    ) -> Bar:
+        """The errors of the `functionals` add in squares to that of `value`."""
+        mesh = norms.level.mesh
+        primal = _squares(norms, indicators)
+
+        def tolerance(found: Indicators) -> float:
+            return DUAL_SHARE * np.sqrt(primal * _squares(norms, found)).sum() / np.sqrt(primal.sum() or 1.0)
+
+        duals = [
+            dual.solve(functional, tolerance if primal.any() else lambda _: np.inf)
+            for functional in functionals
+        ]
+        products = np.sqrt(primal * sum(_squares(norms, found.indicators) for found in duals))
+        shares = np.bincount(np.r_[: len(mesh), mesh.boundary.facets.elements], products)
+        shares += TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
+        magnitude = float(np.linalg.norm([found.magnitude for found in duals]))
+        algebraic = ALGEBRAIC_SAFETY * float(np.linalg.norm([found.algebraic for found in duals]))
+        now = _Record(value, float(shares.sum()), algebraic + QUADRATURE_ERROR[mesh.dim] * magnitude)
+        share = POINTWISE_SHARE if any(found.pointwise for found in duals) else 1.0
+        error = _constant(now, self.records, share) * now.bound + now.noise
+        self.records.append(now)
+        return Bar(error, algebraic, magnitude, shares)
+
+
+def _constant(now: _Record, earlier: list[_Record], share: float) -> float:
+    """If the error is C D on every mesh, the goal changes by C times the fall of D."""
+    low, high = (factor * now.bound for factor in LOOK_BACK)
+    coarser = [record for record in earlier if record.bound > low]
+    if not coarser:
+        return share * FIRST_CONSTANT
+    measured = max(
+        (float(np.linalg.norm(record.value - now.value)) - record.noise - now.noise)
+        / (record.bound - now.bound)
+        for record in coarser
+        if record.bound <= high or record is coarser[-1]
+    )
+    return max(SAFETY * measured, share * LEAST_CONSTANT)
+
+
+def _squares(norms: Norms, indicators: Indicators) -> Floats:
+    """ρ² of the elements, and then of the facets, which also feel the error of the trace."""
+    owners = norms.level.mesh.boundary.facets.elements
+    of_trace = indicators.energy[owners] / np.maximum(norms.stiffness[owners], 1.0)
+    return np.concatenate([indicators.energy, indicators.exterior + of_trace])

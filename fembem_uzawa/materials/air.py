@@ -1,0 +1,16 @@
+"""The material of subdomains that are no part of the body."""
+
+from enum import Enum
+
+
+class Air(Enum):
+    """Its one member stays the same object through copies and pickles."""
+
+    AIR = "air"
+
+    def __repr__(self) -> str:
+        return "AIR"
+
+
+#: Leaves a subdomain to the boundary elements, as if it had not been meshed.
+AIR = Air.AIR

@@ -1,0 +1,114 @@
+"""The arguments of `solve`: checked, with their defaults filled in."""
+
+import inspect
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any, NamedTuple
+
+from .bem.backends import BACKENDS
+from .errors import InputError
+from .fem.space import ELEMENTS
+from .goals import Goal
+from .iteration.accelerated import Accelerated
+from .iteration.step import Method
+from .iteration.targets import FieldTarget, GoalTarget, Target
+from .iteration.uzawa import Uzawa
+from .materials.bh_curve import BHCurve
+from .problem import Problem
+from .solution import Solution
+from .user_data import finite_number
+
+# By dimension: what linear elements reach in seconds.
+FIELD_RTOL = {2: 1e-2, 3: 1e-1}
+GOAL_RTOL = 1e-2
+# By dimension, for order 1: what takes about a minute and a few GB.
+MAX_ELEMENTS = {2: 2_000_000, 3: 200_000}
+# For a goal in 2D, cubic elements overtake quadratic ones below this rtol.
+CUBIC_BELOW = 1e-3
+# A goal gets no order whose limit is less than this many times the first mesh.
+ROOM_TO_REFINE = 4
+
+
+class Options(NamedTuple):
+    method: Method
+    target: Target
+    order: int
+    rtol: float
+    max_elements: int
+    backend: str
+
+
+def checked_options(
+    problem: Problem,
+    goal: Any,
+    rtol: Any,
+    atol: Any,
+    order: Any,
+    max_elements: Any,
+    method: Any,
+    backend: Any,
+    start: Any,
+) -> Options:
+    if not isinstance(problem, Problem):
+        raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Pass Problem(mesh, ...).")
+    data, method = problem._data, Accelerated() if method is None else method
+    if not isinstance(method, Accelerated | Uzawa):
+        raise InputError(f"method must be Accelerated() or Uzawa(alpha, gamma), not {method!r}.")
+    backend = method.backend if backend is None else backend
+    if backend not in BACKENDS:
+        raise InputError(f"backend must be {' or '.join(map(repr, BACKENDS))}, not {backend!r}.")
+    if start is not None and not isinstance(start, Solution):
+        raise InputError(f"start must be an earlier Solution, not {type(start).__name__}.")
+
+    target, rtol = _target(problem, goal, rtol, atol)
+    if order is None:
+        elements = len(start._fields.mesh) if start else data.mesh.t.shape[1]
+        order = _order_for(data.dim, rtol, elements) if goal and isinstance(method, Accelerated) else 1
+    if not isinstance(order, Real) or (data.dim, order) not in ELEMENTS:
+        cure = "1 to 4" if data.dim == 2 else "order=1"
+        raise InputError(f"order={order!r} is not available in {data.dim}D. Use {cure}.")
+    order = int(float(order))
+    if max_elements is None:
+        max_elements = MAX_ELEMENTS[data.dim] // order**2
+    if finite_number(max_elements, "max_elements") < 0:
+        raise InputError(f"max_elements must not be negative, but is {max_elements}.")
+    return Options(method, target, order, rtol, int(max_elements), backend)
+
+
+def _target(problem: Problem, goal: Any, given: Any, atol: Any) -> tuple[Target, float]:
+    data = problem._data
+    default = GOAL_RTOL if callable(goal) else FIELD_RTOL[data.dim]
+    rtol = default if given is None else finite_number(given, "rtol")
+    if rtol < 0:
+        raise InputError(f"rtol must be positive, or 0 to run until max_elements, not {rtol:g}.")
+    if _takes_a_solution(goal):
+        return GoalTarget(Goal(problem, goal, atol), rtol), rtol
+    if not (goal is None or (isinstance(goal, str) and goal == "B")):
+        raise InputError(
+            f'goal must be "B" or a function of (solution), as lambda s: s.B(x) is, not {goal!r:.80}.'
+        )
+    if isinstance(atol, Mapping) or finite_number(atol, "atol"):
+        raise InputError("atol is the tolerance of a goal function. Give goal=, or leave atol out.")
+    # In 3D, H in the saturated corners of steel is beyond the reach of linear elements.
+    steel = data.dim == 3 and given is None and any(isinstance(law, BHCurve) for law in data.laws)
+    return FieldTarget(rtol, of_gradient=goal is None and not steel), rtol
+
+
+def _takes_a_solution(goal: Any) -> bool:
+    try:
+        inspect.signature(goal).bind("solution")
+    except TypeError:
+        return False
+    except ValueError:  # Compiled functions may have no signature.
+        pass
+    return True
+
+
+def _order_for(dim: int, rtol: float, elements: int) -> int:
+    best = 3 if rtol < CUBIC_BELOW else 2
+    fitting = (
+        p
+        for p in range(best, 1, -1)
+        if (dim, p) in ELEMENTS and ROOM_TO_REFINE * elements * p**2 <= MAX_ELEMENTS[dim]
+    )
+    return next(fitting, 1)
