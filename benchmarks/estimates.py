@@ -65,7 +65,7 @@ def finer(solution, **options):
     dim, count = len(solution.mesh.p), solution.mesh.nelements
     if dim == 2:
         return fb.solve(solution.problem, start=solution, max_elements=count + 2_500, **options), 0.0
-    options = {**options, "order": 1, "rtol": 0, "max_elements": FINER * max(count, 1_500)}
+    options = {**options, "order": 1, "rtol": 0, "max_elements": FINER * max(count, 1_000)}
     reference = fb.solve(solution.problem, start=solution, **options)
     return reference, (count / reference.mesh.nelements) ** (2 / 3)
 
@@ -98,7 +98,7 @@ def goal_runs(dim, seed):
     # One of the four common kinds, and the shape's own if it has one.
     for kind in [kinds[seed // len(SHAPES) % 4], *kinds[4:]]:
         rtol = log_uniform(random, *GOAL_RTOL[dim])
-        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, max_elements=LARGEST[dim] // 2)
+        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, max_elements=LARGEST[dim] // 3)
         size = np.linalg.norm(solution.goal)
         reference, left = finer(solution, goal=goals[kind], order=4, rtol=solution.goal_error / size / 30)
         truth = reference.goal + (reference.goal - solution.goal) * left / (1 - left)

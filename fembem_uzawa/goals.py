@@ -18,7 +18,7 @@ from .iteration.targets import Entry
 from .mesh.locate import Locator
 from .problem import Problem
 from .results.fields import Fields, base_and_factor
-from .results.functionals import AtPoints, Functional, OverElements, Term
+from .results.functionals import AtPoints, Functional, OverBody, OverBoundary
 from .solution import Solution
 from .user_data import finite_array, finite_number
 
@@ -28,15 +28,24 @@ STEP = 1e-4
 MOST_GROUPS = 400
 # The same for the coefficients `u` and `phi`, with which a function is likely to do far more work.
 COEFFICIENT_GROUPS = 30
+# The same for separate calls of one method, as from a loop over points.
+MOST_CALLS = 100
 # A longer array has this many dual problems, for random combinations of its components.
 MOST_DUALS = 3
 
 
 class _Reading(NamedTuple):
     values: Floats  # (components, n)
-    order: Ints  # of the n places, such that neighbours follow each other
-    most_groups: int
-    term: Callable[[Floats], Term]  # of the functional Σ weights · values
+    functional: Callable[[Floats], Functional]  # Σ weights · values, from the weights
+    #: For coefficients: their places, and the size of the mesh around each.
+    places: Floats | None = None
+    sizes: Floats | None = None
+
+    def groups(self, most: int) -> list[Ints]:
+        """Neighbours that are changed together. Points are taken as the user has ordered them."""
+        if self.places is None:
+            return np.array_split(np.arange(self.values.shape[1]), np.clip(most, 1, self.values.shape[1]))
+        return np.array_split(KDTree(self.places.T).indices, min(COEFFICIENT_GROUPS, self.values.shape[1]))
 
 
 class _Recorder(Fields):
@@ -56,8 +65,7 @@ class _Recorder(Fields):
         (base, factor), flat = base_and_factor(quantity), x.reshape(len(x), -1)
 
         def compute() -> _Reading:
-            values = np.atleast_2d(Fields.at(self, base, flat))
-            return _Reading(values, np.arange(flat.shape[1]), MOST_GROUPS, lambda w: AtPoints(base, flat, w))
+            return _Reading(np.atleast_2d(Fields.at(self, base, flat)), lambda w: [AtPoints(base, flat, w)])
 
         values = self._read((base, flat.tobytes()), compute)
         return factor * values.reshape(x.shape[1:] if base == "potential" else x.shape)
@@ -67,31 +75,31 @@ class _Recorder(Fields):
 
         def compute() -> _Reading:
             values = np.reshape(Fields.integral(self, base, elements), (-1, 1))
-            return _Reading(
-                values, np.arange(1), MOST_GROUPS, lambda w: OverElements(base, elements, w[:, 0])
-            )
+            return _Reading(values, lambda w: [OverBody(base, lambda _: (w * elements)[:, :, None])])
 
         values = self._read((base, "integral", np.packbits(elements).tobytes()), compute)[:, 0]
         return factor * (values[0] if base == "potential" else values)
 
     def coefficients(self) -> Floats:
         def compute() -> _Reading:
-            values, x = Fields.coefficients(self)[None], self.space.nodes
+            x, dofs = self.space.nodes, self.space.element_dofs
+            sizes = np.bincount(dofs.ravel(), np.tile(self.space.sizes, len(dofs)))
             return _Reading(
-                values, KDTree(x.T).indices, COEFFICIENT_GROUPS, lambda w: AtPoints("potential", x, w)
+                Fields.coefficients(self)[None], lambda w: [AtPoints("potential", x, w)], x, sizes
             )
 
         return self._read("u", compute)[0]
 
     def normal_derivative(self) -> Floats:
-        """Its change is that of the flux's normal part in the body."""
+        spaces = self.jumps.spaces
+
+        def functional(weights: Floats) -> Functional:
+            density = (weights.T * (2 * np.arange(self.order) + 1)) @ spaces.density_shapes.T
+            return [OverBoundary(0 * density, density / spaces.boundary.sizes[:, None])]
 
         def compute() -> _Reading:
-            values, boundary = Fields.normal_derivative(self).T, self.mesh.boundary
-            x, normals = boundary.corners.mean(axis=2), boundary.normals
-            return _Reading(
-                values, KDTree(x.T).indices, COEFFICIENT_GROUPS, lambda w: AtPoints("flux", x, w[0] * normals)
-            )
+            centres = spaces.boundary.corners.mean(axis=2)
+            return _Reading(Fields.normal_derivative(self).T, functional, centres, spaces.boundary.sizes)
 
         return self._read("phi", compute).T
 
@@ -109,35 +117,43 @@ class Goal:
     def __call__(self, state: State) -> tuple[dict[Hashable, Entry], Locator]:
         recorder = _Recorder(state.fields(np.zeros(len(state.level.mesh))))
         values = self._values(recorder)
-        readings = {key: reading for key, reading in recorder.readings.items() if reading.values.size}
         if not recorder.readings:
             raise InputError(
                 "goal reads no field from the solution that it is given. Use its argument, as in "
                 "goal=lambda solution: solution.B(x)."
             )
+        readings = {key: reading for key, reading in recorder.readings.items() if reading.values.size}
         mixtures = {name: _mixture(value.size) for name, value in values.items()}
         weights = {
             name: {key: np.zeros((len(mixture), *reading.values.shape)) for key, reading in readings.items()}
             for name, mixture in mixtures.items()
         }
-        steps = {key: STEP * (np.abs(reading.values).max() or 1.0) for key, reading in readings.items()}
-        for group in _groups(readings):
-            for component in range(max(len(readings[key].values) for key in group)):
-                step = max(steps[key] for key in group)
-                recorder.changes = {key: np.zeros(readings[key].values.shape) for key in group}
-                for key, places in group.items():
-                    recorder.changes[key][component, places] = step
-                changed, count = self._values(recorder), sum(map(len, group.values()))
-                for name, mixture in mixtures.items():
-                    slopes = mixture @ np.ravel(changed[name] - values[name]) / (step * count)
-                    for key, places in group.items() if slopes.any() else ():
-                        weights[name][key][:, component, places] = slopes[:, None]
-        recorder.changes = {}
+        for group, component, slopes in self._slopes(recorder, readings, values):
+            for name, mixture in mixtures.items():
+                for key, shares in group.items() if slopes[name].any() else ():
+                    weights[name][key][:, component] += np.outer(mixture @ slopes[name], shares)
         entries = {
             name: Entry(value, self._atols.get(name, self._atol), _functionals(readings, weights[name]))
             for name, value in values.items()
         }
         return entries, recorder.interior.locate
+
+    def _slopes(
+        self, recorder: _Recorder, readings: Mapping[Hashable, _Reading], values: Mapping[Hashable, Floats]
+    ) -> Iterator[tuple[dict[Hashable, Floats], int, dict[Hashable, Floats]]]:
+        """For each group and component, the derivative of each entry when the whole group changes alike."""
+        steps = {key: STEP * (np.abs(reading.values).max() or 1.0) for key, reading in readings.items()}
+        for group in _groups(readings):
+            step = max(steps[key] for key in group)
+            for component, unit in enumerate(np.eye(len(readings[next(iter(group))].values))):
+                recorder.changes = {key: step * np.outer(unit, shares > 0) for key, shares in group.items()}
+                changed = self._values(recorder)
+                recorder.changes = {}
+                yield (
+                    group,
+                    component,
+                    {name: np.ravel(changed[name] - values[name]) / step for name in values},
+                )
 
     def _values(self, recorder: _Recorder) -> dict[Hashable, Floats]:
         result = self._function(Solution(self._problem, recorder, History(), np.inf, False))
@@ -178,21 +194,24 @@ def _mixture(size: int) -> Floats:
     return np.random.default_rng(0).choice([-1, 1], (MOST_DUALS, size)) / np.sqrt(MOST_DUALS)
 
 
-def _groups(readings: Mapping[Hashable, _Reading]) -> Iterator[dict[Hashable, Ints]]:
-    """The places that are changed together, by reading. Each group holds one kind of quantity."""
+def _groups(readings: Mapping[Hashable, _Reading]) -> Iterator[dict[Hashable, Floats]]:
+    """The places that are changed together, as each one's share of its group, by reading."""
     kinds: dict[Hashable, list[Hashable]] = {}
     for key in readings:
         kinds.setdefault(key[:-1] if isinstance(key, tuple) else key, []).append(key)
     for keys in kinds.values():
-        most, total = readings[keys[0]].most_groups, sum(len(readings[key].order) for key in keys)
-        if len(keys) > most:  # Many calls, as from a loop over points.
-            for numbers in np.array_split(np.arange(len(keys)), most // 10):
-                yield {keys[number]: readings[keys[number]].order for number in numbers}
+        counts = {key: readings[key].values.shape[1] for key in keys}
+        if len(keys) > MOST_CALLS:
+            for numbers in np.array_split(np.arange(len(keys)), MOST_CALLS):
+                together = {keys[number]: counts[keys[number]] for number in numbers}
+                yield {key: np.full(count, 1 / sum(together.values())) for key, count in together.items()}
             continue
         for key in keys:
-            order = readings[key].order
-            for places in np.array_split(order, np.clip(most * len(order) // total, 1, len(order))):
-                yield {key: places}
+            sizes = readings[key].sizes
+            for places in readings[key].groups(MOST_GROUPS * counts[key] // sum(counts.values())):
+                shares = np.zeros(counts[key])
+                shares[places] = 1.0 if sizes is None else sizes[places]
+                yield {key: shares / shares.sum()}
 
 
 def _functionals(
@@ -200,5 +219,8 @@ def _functionals(
 ) -> list[Functional]:
     """One for each row of the weights, unless that is zero."""
     rows = range(len(next(iter(weights.values()), ())))
-    terms = [[readings[key].term(w[row]) for key, w in weights.items() if w[row].any()] for row in rows]
+    terms = [
+        [term for key, w in weights.items() if w[row].any() for term in readings[key].functional(w[row])]
+        for row in rows
+    ]
     return [functional for functional in terms if functional]

@@ -156,6 +156,11 @@ class Data:
         return all(law.linear for law in self.laws)
 
     @property
+    def has_meshed_air(self) -> bool:
+        plain = [law for law in self.laws if type(law) is Linear]
+        return len(self.laws) > 1 and any(np.array_equal(law.permeability, 1) for law in plain)
+
+    @property
     def uniform_laws(self) -> bool:
         return all(law.uniform for law in self.laws)
 

@@ -88,7 +88,9 @@ def solve(
 
     assert record.solution is not None
     if not record.solution.converged and (rtol or atol or isinstance(limit, OutOfMemory)):
-        warnings.warn(f"{_shortcoming(record.solution, rtol, atol)}: {limit}.", AccuracyWarning, stacklevel=2)
+        hint = " Air needs no mesh: give it the material AIR in place of 1." if data.has_meshed_air else ""
+        message = f"{_shortcoming(record.solution, rtol, atol)}: {limit}.{hint}"
+        warnings.warn(message, AccuracyWarning, stacklevel=2)
     return record.solution
 
 

@@ -54,3 +54,32 @@ def gradient_error(solution, gradient):
     exact = gradient(np.asarray(basis.global_coordinates()))
     error = basis.interpolate(solution.u).grad - exact
     return np.sqrt((error**2 * basis.dx).sum() / (exact**2 * basis.dx).sum())
+
+
+def polygon_gradient(vertices, material, field, panels=300, inside=True):
+    """∇u in a polygon in a uniform field, by collocation for its charge. Vertices go anticlockwise."""
+    if material > 1 and inside:  # The field cancels. Its stream function solves the problem for 1/material.
+        dual = polygon_gradient(vertices, 1 / material, [-field[1], field[0]], panels)
+        return lambda x: dual(x)[::-1] * np.array([1, -1])[:, None, None] / material
+    corners, t = np.asarray(vertices) @ [1, 1j], np.linspace(0, 1, panels + 1)[:-1]
+    graded = t**5 / (t**5 + (1 - t) ** 5)
+    starts = (corners[:, None] + np.outer(np.roll(corners, -1) - corners, graded)).ravel()
+    ends = np.roll(starts, -1)
+    tangents, applied = (ends - starts) / abs(ends - starts), -complex(*field)
+
+    def of_charges(z):
+        z = z[..., None]
+        return -tangents * np.log((z - starts) / (z - ends)).conj() / (2 * np.pi)
+
+    normals, contrast = -1j * tangents, 2 * (material - 1) / (material + 1)
+    slopes = (of_charges((starts + ends) / 2) * normals.conj()[:, None]).real
+    np.fill_diagonal(slopes, 0)
+    charges = np.linalg.solve(
+        np.eye(len(starts)) + contrast * slopes, -contrast * (applied * normals.conj()).real
+    )
+
+    def gradient(x):
+        result = applied + np.array([of_charges(row) @ charges for row in x[0] + 1j * x[1]])
+        return np.array([result.real, result.imag])
+
+    return gradient

@@ -104,9 +104,10 @@ def test_newton_potential_of_two_bodies():
 
 
 @pytest.mark.xdist_group("bempp")
-def test_default_back_end_gives_the_same_solution():
+def test_back_ends_give_the_same_solution():
     problem = fb.Problem(box(1, 1, 1, cells=4), material=20, applied=UNIT_FIELD)
     bempp, compiled = (
-        polarisability(run(problem, rtol=0, max_elements=3_000), 20) for run in (fb.solve, solve)
+        polarisability(fb.solve(problem, rtol=0, max_elements=3_000, backend=name), 20)
+        for name in ("bempp", None)
     )
     assert bempp != compiled and bempp == pytest.approx(compiled, rel=2e-4)

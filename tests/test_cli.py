@@ -76,6 +76,13 @@ def test_names_may_hold_spaces_and_equals_signs(command):
     assert_allclose(numbers(out, "mu=3 steel") / MU_0, [0, 3, 3], atol=0.01)
 
 
+def test_air_is_no_part_of_the_body(command):
+    out, _ = command(
+        "solve halves.vtu --field 0 2 --rtol 0.1 --output a.vtu --material mu=Air --material", "mu=3 steel=3"
+    )
+    assert "mu=3 steel" in out and "\nmu " not in out and fb.load_mesh("a.vtu").p[0].min() > -1e-9
+
+
 def test_magnet_with_recoil_permeability(command):
     """In a disc, H = −M / (1 + μ) and B = −μ₀ H."""
     out, _ = command("solve disc.vtu --material magnet:0,-8e5:3 --probe 0 0 --order 2")

@@ -162,5 +162,5 @@ def test_progress_explains_the_wait_for_bempp(monkeypatch, capfd):
     monkeypatch.setattr(bempp, "is_warm", lambda: False)
     monkeypatch.setattr(bempp.BemppKernels, "assemble", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        fb.solve(fb.examples.fichera(), progress=True)
+        fb.solve(fb.examples.fichera(), method=fb.Uzawa(0.1, 0.95), progress=True)
     assert 'backend="compiled"' in capfd.readouterr().err

@@ -3,11 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import skfem
-from closed_forms import gradient_error, polarisability, rate, square_centre
+from closed_forms import gradient_error, polarisability, polygon_gradient, rate, square_centre
 from manufactured import rescaled, smooth, wave_gradient
 from meshes import box, disc, joined, moved, rotation, without
 
 import fembem_uzawa as fb
+from fembem_uzawa.materials.law import Law
 
 UNIT_FIELD = fb.uniform_field([1, 0])
 
@@ -204,3 +205,36 @@ def test_weak_layer_inside_elements_is_not_overlooked():
     reference = fb.solve(fb.Problem(aligned, material=layered, applied=UNIT_FIELD), order=3, rtol=0.005)
     solution = fb.solve(fb.Problem(box(1, 1), material=layered, applied=UNIT_FIELD), rtol=0.2)
     assert solution.converged and 0.02 < gradient_error(solution, reference.gradient) < 0.2
+
+
+@pytest.mark.parametrize("order", [1, 2, 3])
+@pytest.mark.parametrize("half_width, material", [(0.15, 0.01), (0.05, 1e-3), (0.15, 100)])
+def test_rtol_holds_in_a_wedge(half_width, material, order):
+    corners = np.array([[0, 0], [1, -half_width], [1, half_width]])
+    mesh = skfem.MeshTri(corners.T, np.array([[0], [1], [2]])).refined()
+    solution = fb.solve(
+        fb.Problem(mesh, material=material, applied=fb.uniform_field([0, 1])), order=order, rtol=0.05
+    )
+    assert (
+        solution.converged
+        and 0.005 < gradient_error(solution, polygon_gradient(corners, material, [0, 1])) < 0.05
+    )
+
+
+@pytest.mark.parametrize("parent", [Law, fb.Magnet])
+def test_law_subclass_that_depends_on_x(parent):
+    """The inclusion misses the centres of the first elements. To first order its moment is ∫ (μ − 1)."""
+
+    def permeability(x):
+        return 1 + 0.02 * np.exp(-(x**2).sum(axis=0) / 0.05**2)
+
+    class Inclusion(parent):
+        def __call__(self, x, grad):
+            return permeability(x) * grad
+
+        def tangent(self, x, grad, typical):
+            return np.multiply.outer(np.eye(2), permeability(x))
+
+    law = Inclusion() if parent is Law else Inclusion([0, 0])
+    solution = fb.solve(fb.Problem(box(1, 1), material=law, applied=UNIT_FIELD), rtol=1e-4)
+    assert solution.dipole_moment[0] == pytest.approx(0.02 * np.pi * 0.05**2, rel=0.01)

@@ -10,6 +10,7 @@ LAYERS = [
     ["cli"],
     ["__init__"],
     ["examples", "solver"],
+    ["team"],
     ["options"],
     ["restart", "progress", "goals"],
     ["solution"],

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import skfem
 from closed_forms import MU_0, ellipsoid_flux_density, magnet_field
-from meshes import ball, box, disc, joined, moved, ring, shell
+from meshes import ball, box, disc, joined, moved, ring, shell, without
 
 import fembem_uzawa as fb
 
@@ -42,10 +42,14 @@ def test_cylindrical_shield(mu, applied):
 def test_spherical_shield():
     mu = 1e4
     solution = fb.solve(
-        fb.Problem(shell(6, 2), material=mu, applied=along_x(1, 3)), rtol=0.065, backend="compiled"
+        fb.Problem(shell(6, 2), material=mu, applied=along_x(1, 3)), goal=lambda s: s.H([0.1, 0.2, 0])
     )
     exact = 9 * mu / ((2 * mu + 1) * (mu + 2) - 2 * (2 / 3) ** 3 * (mu - 1) ** 2)
-    np.testing.assert_allclose(solution.H([0.1, 0.2, 0]) / exact, [1, 0, 0], atol=0.01)
+    # The flat faces lack 0.4% of the volume.
+    assert (
+        solution.converged
+        and np.linalg.norm(solution.goal - [exact, 0, 0]) <= solution.goal_error + 0.004 * exact
+    )
 
 
 def test_source_inside_a_shield():
@@ -57,11 +61,14 @@ def test_source_inside_a_shield():
 
 
 @pytest.mark.parametrize("sides", [(2, 1), (2, 1, 1)])
-def test_field_of_a_magnet_from_the_surface_to_far_away(sides):
+@pytest.mark.parametrize(
+    "spelt",
+    [fb.Magnet, lambda M: fb.Magnet(M, np.eye(len(M))), lambda M: lambda x, g: (g.T - M).T],
+    ids=["number", "tensor", "function"],
+)
+def test_field_of_a_magnet_from_the_surface_to_far_away(sides, spelt):
     dim = len(sides)
-    solution = fb.solve(
-        fb.Problem(box(*sides), material=fb.Magnet(8e5 * np.eye(dim)[-1])), backend="compiled"
-    )
+    solution = fb.solve(fb.Problem(box(*sides), material=spelt(8e5 * np.eye(dim)[-1])))
     distances = np.geomspace(1e-8, 300, 25)
     for axis, foot in ((-1, np.zeros(dim)), (-1, np.full(dim, 0.3)), (0, np.full(dim, 0.25))):
         x = np.tile(foot[:, None], len(distances))
@@ -72,8 +79,8 @@ def test_field_of_a_magnet_from_the_surface_to_far_away(sides):
 
 
 def test_field_next_to_the_surface_of_any_law():
-    """As a function, the magnet takes the general way: Green's formula, and the Cauchy data close by."""
-    problem = fb.Problem(box(2, 1), material=lambda x, g: np.array([g[0], g[1] - 1]))
+    """An anisotropy of a millionth leaves Green's formula, and the Cauchy data close by."""
+    problem = fb.Problem(box(2, 1), material=fb.Magnet([0, 1], np.diag([1, 1 + 1e-6])))
     solution = fb.solve(problem, order=2, rtol=1e-3)
     heights = np.r_[-0.1, -1e-8, 0, np.geomspace(1e-12, 300, 30)]
     for foot in (0, 0.25, 0.3):  # The first two are vertices of the mesh.
@@ -81,6 +88,29 @@ def test_field_next_to_the_surface_of_any_law():
         exact = magnet_field((2, 1), np.where(heights == 0, x - [[0], [1e-12]], x))
         assert (np.linalg.norm(solution.H(x) - exact, axis=0) < 0.01 * np.linalg.norm(exact, axis=0)).all()
     np.testing.assert_allclose(solution.B([0.3, 0.5])[1], solution.B([0.3, 0.5 + 1e-9])[1], rtol=1e-3)
+
+
+def test_field_of_any_magnet_in_space():
+    """With Green's formula and linear elements, the field next to the surface is good to about rtol."""
+    sides, magnet = (2, 1, 1), fb.Magnet([0, 0, 1], np.diag([1, 1, 1 + 1e-6]))
+    solution = fb.solve(fb.Problem(box(*sides), material=magnet))
+    for height, tolerance in ((1e-8, 0.15), (0.05, 0.1), (0.5, 0.01), (300, 0.01)):
+        x = np.array([[0, 0.3, -0.6], [0, 0.3, 0.1], [0.5 + height] * 3])
+        exact = magnet_field(sides, x)
+        assert np.linalg.norm(solution.H(x) - exact) < tolerance * np.linalg.norm(exact)
+
+
+def test_hollow_magnet_beside_another_body():
+    """The second body differs from air by a millionth, and keeps its double layer."""
+    frame = without(box(3, 3, cells=3), lambda x: np.abs(x).max(axis=0) < 0.5)
+    mesh = joined(frame, moved(box(1, 1), shift=[9, 0])).with_subdomains(
+        {"magnet": lambda x: x[0] < 5, "other": lambda x: x[0] > 5}
+    )
+    solution = fb.solve(
+        fb.Problem(mesh, material={"magnet": fb.Magnet([0, 1]), "other": np.diag([1, 1 + 1e-6])})
+    )
+    x = np.array([[0.2, 0.1, 1.2], [0.3, 0.5 - 1e-9, 1.5 + 1e-9]])
+    np.testing.assert_allclose(solution.H(x), magnet_field((3, 3), x) - magnet_field((1, 1), x), atol=1e-4)
 
 
 def test_magnet_with_recoil_permeability_is_a_dipole_outside():

@@ -25,6 +25,11 @@ def test_rates_with_fixed_gamma(gamma, published):
     assert max(run["bem_solves"][1:].max(), run["fem_solves"][1:].max()) <= 6
 
 
+def test_the_papers_gamma_is_on_the_edge_of_optimality():
+    """The slowest mode contracts by about 1 − α = γ. The paper reports ½; the rate is between that and ⅓."""
+    assert rate(history(fb.examples.lshape(), PAPER), "error_h1") == pytest.approx(0.42, abs=0.04)
+
+
 @pytest.mark.parametrize(
     "problem, method",
     [

@@ -21,6 +21,8 @@ from .spaces import BoundarySpaces, Region
 SMALL = 600
 # From this size on, the factor's memory matters.
 LARGE = 5_000
+# One use of the factors does the work of about this many multilevel steps.
+STEPS_SAVED = 3
 
 
 class Block(Releasable):
@@ -33,7 +35,8 @@ class Block(Releasable):
         self.region, self._splitting = region, exterior.splitting
         self._scale = spaces.length**spaces.dim
         self._first_inverse: Cholesky | None = coarse[0]._first_inverse if coarse else None
-        self.prefers_inverse = len(self) <= SMALL
+        # The multilevel steps that this mesh's solves took, or would have taken. The next will need as many.
+        self._steps, expected = 0, coarse[0]._steps if coarse else 0
         self.matrices: DenseOperators
         if coarse is None:
             self.matrices = DenseOperators(exterior.kernels, region.panels)
@@ -43,21 +46,27 @@ class Block(Releasable):
             coarse[0].release()
             parents = np.searchsorted(coarse[0].region.facets, coarse[1][region.facets])
             self.matrices = DenseOperators(exterior.kernels, region.panels, (coarse[0].matrices, parents))
+        self.prefers_inverse = len(self) <= SMALL or expected > self._steps_for_factorisation
 
     def __len__(self) -> int:
         return len(self.region.densities)
 
     @cached_property
-    def max_multilevel_steps(self) -> int:
-        """A factorisation costs as much as len / 60 products with V, and as much memory as V."""
+    def _steps_for_factorisation(self) -> float:
+        """A factorisation costs about as much as len / 60 products with V, and as much memory as V."""
         if len(self) > LARGE and memory.available_bytes() < 2 * self.matrices.single.nbytes:
-            return len(self)
-        return 50 + len(self) // 300
+            return np.inf
+        return 50 + len(self) / 30
+
+    @property
+    def max_multilevel_steps(self) -> int:
+        return int(min(self._steps_for_factorisation, len(self)))
 
     def apply(self, density: Floats) -> Floats:
         return self._scale * self.matrices.apply_single(density)
 
     def inverse(self, residual: Floats) -> Floats:
+        self._steps += STEPS_SAVED
         return self._exact_inverse(residual) / self._scale
 
     @releasable
@@ -65,6 +74,8 @@ class Block(Releasable):
         return self.matrices.factorised_single()
 
     def multilevel(self, residual: Floats) -> Floats:
+        self._steps += 1
+        self.prefers_inverse |= self._steps > self._steps_for_factorisation
         return self._multilevel(residual) / self._scale
 
     @cached_property

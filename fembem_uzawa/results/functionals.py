@@ -1,26 +1,37 @@
-"""Linear functionals of a solution: what a goal becomes when it is differentiated."""
+"""Linear functionals of a solution: what a goal becomes when it is differentiated.
 
+A quantity is the "potential" u, the "gradient" ∇u, or the "flux" A(∇u).
+"""
+
+from collections.abc import Callable
 from typing import NamedTuple
 
-from ..arrays import Bools, Floats
+from ..arrays import Floats
+from ..fem.operator import InteriorOperator
 
 
 class AtPoints(NamedTuple):
-    """Σ weights · quantity(x), for the "potential", the "gradient" or the "flux"."""
+    """Σ weights · quantity(x)."""
 
     quantity: str
     x: Floats  # (d, n)
     weights: Floats  # (components, n)
 
 
-class OverElements(NamedTuple):
-    """∫ weights · quantity over some elements."""
+class OverBody(NamedTuple):
+    """∫ weights · quantity. The weights are (components, elements, n), at an operator's quadrature points."""
 
     quantity: str
-    elements: Bools
-    weights: Floats  # (components,)
+    weights: Callable[[InteriorOperator], Floats]
 
 
-Term = AtPoints | OverElements
+class OverBoundary(NamedTuple):
+    """∮ of_trace · U + of_density · φ, with both given at the quadrature points of Γ."""
+
+    of_trace: Floats
+    of_density: Floats
+
+
+Term = AtPoints | OverBody | OverBoundary
 #: The sum of its terms.
 Functional = list[Term]

@@ -11,9 +11,9 @@ from fembem_uzawa.solution import PICKLE_FORMAT
 
 
 def sample(dim, order):
-    ticks = [np.linspace(0, 3, 4)] + [np.array([0.0, 1])] * (dim - 1)
+    ticks = [np.linspace(0, 4, 5)] + [np.array([0.0, 1])] * (dim - 1)
     mesh = (skfem.MeshTri if dim == 2 else skfem.MeshTet).init_tensor(*ticks)
-    names = ("steel", "magnet", "tensor")
+    names = ("steel", "magnet", "tensor", "air")
     mesh = mesh.with_subdomains({name: lambda x, k=k: x[0] // 1 == k for k, name in enumerate(names)})
     mesh = mesh.with_boundaries({"top": lambda x: x[1] == 1})
     axis = np.eye(dim)[0]
@@ -21,13 +21,22 @@ def sample(dim, order):
         fb.BHCurve(H=[100, 1e3, 1e5], B=[0.4, 1.3, 2.0]),
         fb.Magnet(2e5 * axis, 1.05),
         np.eye(dim) + 4 * np.diag(axis),
+        fb.AIR,
     )
     problem = fb.Problem(
         mesh, material=dict(zip(names, laws, strict=True)), applied=fb.uniform_field(1e4 * axis)
     )
-    solution = fb.solve(problem, order=order, rtol=0, max_elements=100, backend="compiled")
     x = np.outer([1, 0.13, 0.17][:dim], [0.7, 1.6, 2.7, 5])
-    values = {"x": x, "B": solution.B(x), "u": solution.u, "phi": solution.phi}
+    solution = fb.solve(
+        problem, goal=lambda s: {"B": s.B(x), "m": s.dipole_moment[0]}, order=order, rtol=0, max_elements=100
+    )
+    values = {
+        "x": x,
+        "B": solution.B(x),
+        "u": solution.u,
+        "phi": solution.phi,
+        "goal_error": solution.goal_error,
+    }
     return solution, {**values, "elements": solution.history["elements"].tolist()}
 
 

@@ -16,7 +16,7 @@ from ...fem.estimator import residuals
 from ...fem.operator import Response
 from ...fem.tensors import apply, dot, transposed
 from ...mesh.locate import Locator
-from ...results.functionals import AtPoints, Functional
+from ...results.functionals import Functional, OverBody, OverBoundary
 from ..linear_solver import LinearSolver
 from ..linearisation import Linearisation
 from ..pcg import inner
@@ -24,10 +24,8 @@ from ..state import State
 from .indicators import Indicators, Weights
 from .unresolved import saturated_tips
 
-# The reduction that the first GMRES cycle aims at, which is mostly enough for an estimate.
-FIRST_REDUCTION = 3e-3
-# A cycle with its inexact first solves can reach no more than this.
-FINEST_REDUCTION = 1e-5
+# What a GMRES cycle may aim at. Its inexact first solves let it reach no more than the finest.
+FINEST_REDUCTION, COARSEST_REDUCTION = 1e-5, 0.03
 MAX_CYCLES = 4
 # The relative accuracy to which the algebraic error is measured.
 RESIDUAL_ACCURACY = 0.1
@@ -68,30 +66,38 @@ class DualProblem:
         self._density_error = phi - state.phi
         self._residual = state.residual(solver.exterior_flux(level, phi, trace))
 
-    def solve(self, functional: Functional, tolerance: Callable[[Indicators], float]) -> Dual:
-        """`tolerance` gives the algebraic error in the energy norm that these indicators can bear."""
+    def solve(
+        self, functional: Functional, reduction: float, tolerance: Callable[[Indicators], float]
+    ) -> tuple[Dual, float]:
+        """The solution, and the reduction of the residual that the next mesh should try first.
+
+        `tolerance` gives the algebraic error in the energy norm that these indicators can bear.
+        """
         level, solver, linearisation = self._level, self._solver, self._linearisation
         sources = self._sources(functional)
         jump = level.spaces.project_trace(sources.potential)
         load = level.interior.load(sources.flux, sources.volume)
         load += level.trace.adjoint(level.spaces.load(sources.normal_derivative))
-        z, phi, reduction = np.zeros(level.space.size), None, FIRST_REDUCTION
+        z, phi, first_error = np.zeros(level.space.size), None, 0.0
         for _ in range(MAX_CYCLES):
+            reduction = float(np.clip(reduction, FINEST_REDUCTION, COARSEST_REDUCTION))
             trace = level.trace(z) - jump
             phi, _ = level.solve_exterior(
                 solver.bem, level.exterior.dirichlet_load(trace), phi, reduction / 4
             )
             residual = load + level.trace.adjoint(solver.exterior_flux(level, phi, trace))
             update = solver.update(linearisation, residual - linearisation.apply(z, phi), reduction / 4)
+            error = update.norm
             if update.norm:
                 cycle = solver.correction(linearisation, update.w, reduction)
                 z, phi = z + cycle.x, phi + cycle.density
+                error /= float(np.clip(cycle.least_singular_value, 0.01, 1.0))
             dual = self._measured(sources, z, phi, level.trace(z) - jump)
-            error, allowed = reduction * update.norm, tolerance(dual.indicators)
-            if error <= allowed:
+            first_error, allowed = first_error or error, tolerance(dual.indicators)
+            if reduction * error <= allowed:
                 break
-            reduction = max(allowed / error / 3, FINEST_REDUCTION)
-        return dual
+            reduction = allowed / (reduction * error) / 3
+        return dual, allowed / (first_error or 1.0) / 3
 
     def _sources(self, functional: Functional) -> _Sources:
         interior, dim = self._level.interior, self._level.mesh.dim
@@ -102,9 +108,12 @@ class DualProblem:
         densities = {"potential": volume, "gradient": by_gradient, "flux": by_flux}
         outside, pointwise = np.zeros((2, *self._level.spaces.dx.shape)), False
         for term in functional:
+            if isinstance(term, OverBoundary):
+                outside += [-term.of_density, term.of_trace]
+                continue
             density = densities[term.quantity]
-            if not isinstance(term, AtPoints):
-                density[:, term.elements] += term.weights[:, None, None]
+            if isinstance(term, OverBody):
+                density += term.weights(interior)
                 continue
             elements, local = self._locate(term.x)
             found = elements >= 0

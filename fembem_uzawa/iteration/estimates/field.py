@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from ...arrays import Floats
+from ...arrays import Bools, Floats
 from ..state import State
 from .indicators import Indicators
 from .norms import Norms, ratio
@@ -17,6 +17,8 @@ from .unresolved import layer_squares, saturated_tips
 
 # Fitted. On a mesh that resolves little, residuals understate the error: e becomes e (1 + CAUTION e).
 CAUTION, MOST_CAUTION = 1.5, 1.4
+# Fitted: the weight of an error in meshed air, against one outside Γ.
+AIR_WEIGHT = 1.5
 
 
 class Estimate(NamedTuple):
@@ -32,18 +34,21 @@ def field_estimate(state: State, norms: Norms, indicators: Indicators, of_gradie
         unresolved += saturated_tips(state).squares
     if of_gradient and not (data.linear_laws and data.uniform_laws):
         unresolved += layer_squares(state)
-    errors = [(indicators.gradient, indicators.flux, norms.over(slice(None)))]
-    if norms.air.any():
-        errors.append((*_in_matter(norms, indicators), norms.over(~norms.air)))
-    parts = [ratio(flux, sizes[1]) for _, flux, sizes in errors]
-    if of_gradient:
-        parts += [ratio(gradient + unresolved, sizes[0]) for gradient, _, sizes in errors]
+
+    def relative(gradient: Floats, flux: Floats, part: Bools | slice) -> Floats:
+        sizes = norms.over(part)
+        return np.array([of_gradient * ratio(gradient + unresolved, sizes[0]), ratio(flux, sizes[1])])
+
+    inside = relative(indicators.gradient, indicators.flux, slice(None))
     outside = ratio(indicators.exterior, norms.outside[mesh.boundary.regions])
-    shares = np.max(parts, axis=0)
+    value = relative_error(max(inside.sum(axis=1).max(), np.bincount(mesh.boundary.regions, outside).max()))
+    shares = inside.max(axis=0)
     np.maximum.at(shares, mesh.boundary.facets.elements, outside)
-    value = relative_error(
-        max(np.sum(parts, axis=1).max(), np.bincount(mesh.boundary.regions, outside).max())
-    )
+    if norms.air.any():
+        matter = relative(*_in_matter(norms, indicators), ~norms.air)
+        # Coarse air is too stiff, and can make the field in the matter several times too large.
+        error = float(np.sqrt(matter.sum(axis=1).max()))
+        value, shares = max(value, error / max(1 - error, 0.1)), np.maximum(shares, matter.max(axis=0))
     return Estimate(value, shares * (value**2 / (shares.sum() or 1.0)))
 
 
@@ -63,8 +68,9 @@ def relative_error(square: float) -> float:
 def _in_matter(norms: Norms, indicators: Indicators) -> tuple[Floats, Floats]:
     """The squared errors of ∇u and A(∇u) in the body less its meshed air, by the element that causes them.
 
-    An error in the air enters the nearest matter as one outside Γ does. Its field there falls with the
-    distance r like r⁻ᵈ, once r exceeds the matter's diameter.
+    An error in the air enters the nearest matter as one outside Γ does. By Galerkin orthogonality, an element
+    of radius h at the distance r passes on only h/r of it; and beyond the matter's diameter it falls like
+    r⁻ᵈ.
     """
     mesh, air = norms.level.mesh, norms.air
     corners = mesh.points[:, mesh.t]
@@ -75,11 +81,12 @@ def _in_matter(norms: Norms, indicators: Indicators) -> tuple[Floats, Floats]:
     distances, nearest = KDTree(centres[surface]).query(centres[air])
     diameter = np.linalg.norm(np.ptp(corners[:, :, surface], axis=(1, 2)))
     decay = np.maximum((distances - radii[air]) / diameter, 1.0) ** (-2 * mesh.dim)
+    decay *= (radii[air] / np.maximum(distances - radii[surface[nearest]], radii[air])) ** 2
     gradient, flux, stiffness = (
         indicators.gradient.copy(),
         indicators.flux.copy(),
         norms.stiffness[surface[nearest]],
     )
-    gradient[air] *= decay / (1 + stiffness) ** 2
+    gradient[air] *= AIR_WEIGHT * decay / (1 + stiffness) ** 2
     flux[air] = stiffness**2 * gradient[air]
     return gradient, flux

@@ -27,6 +27,8 @@ TIP_WEIGHT = 3.0
 LOOK_BACK = (1.8, 12.0)
 # The algebraic error of z may change the bound by this share.
 DUAL_SHARE = 0.3
+# The reduction of the dual residual that is tried on the first mesh.
+FIRST_REDUCTION = 3e-3
 # The algebraic error is known only as well as z is.
 ALGEBRAIC_SAFETY = 2.0
 # By dimension: the relative error of the boundary integrals.
@@ -51,6 +53,7 @@ class ErrorBar:
 
     def __init__(self) -> None:
         self.records: list[_Record] = []
+        self._reduction = FIRST_REDUCTION
 
     def update(
         self,
@@ -65,15 +68,18 @@ class ErrorBar:
         primal = _squares(norms, indicators)
 
         def tolerance(found: Indicators) -> float:
-            return DUAL_SHARE * np.sqrt(primal * _squares(norms, found)).sum() / np.sqrt(primal.sum() or 1.0)
+            bound = np.sqrt(primal * _squares(norms, found)).sum()
+            return DUAL_SHARE * bound / np.sqrt(primal.sum()) if bound else np.inf
 
-        duals = [
-            dual.solve(functional, tolerance if primal.any() else lambda _: np.inf)
-            for functional in functionals
-        ]
+        duals, reductions = [], [1.0]
+        for functional in functionals:
+            found, reduction = dual.solve(functional, self._reduction, tolerance)
+            duals.append(found)
+            reductions.append(reduction)
+        self._reduction = min(reductions)
         products = np.sqrt(primal * sum(_squares(norms, found.indicators) for found in duals))
-        shares = np.bincount(np.r_[: len(mesh), mesh.boundary.facets.elements], products)
-        shares += TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
+        shares: Floats = np.bincount(np.r_[: len(mesh), mesh.boundary.facets.elements], products)
+        shares = shares + TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
         magnitude = float(np.linalg.norm([found.magnitude for found in duals]))
         algebraic = ALGEBRAIC_SAFETY * float(np.linalg.norm([found.algebraic for found in duals]))
         now = _Record(value, float(shares.sum()), algebraic + QUADRATURE_ERROR[mesh.dim] * magnitude)
