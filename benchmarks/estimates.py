@@ -20,7 +20,7 @@ from random_problems import SHAPES, case, log_uniform
 
 import fembem_uzawa as fb
 
-SEEDS = {2: range(10_000, 10_260), 3: range(10_000, 10_050)}
+SEEDS = {2: range(10_000, 10_220), 3: range(10_000, 10_055)}
 FITTING_SEEDS = {2: range(150), 3: range(30)}
 # By dimension and order: the range of rtol, and the limit that keeps the finer solution affordable.
 FIELD_RTOL = {

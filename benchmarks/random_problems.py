@@ -110,7 +110,21 @@ def air_box(random, dim):
     return grid(ticks, parts, ["a", "air"]), None
 
 
-SHAPES = [block, wedge, notch, gap, shield, plate, layers, inclusion, yoke, air_box]
+def electromagnet(random, dim):
+    """A U-core "a" and its armature "b", which closes it in a third of the cases. The coil is on the U's base."""
+    x, clearance = steps(random, 0.25, 0.4, 0.25), log_uniform(random, 0.02, 0.15)
+    y = steps(random, 0.1, 0.25, 0.1, 0.2, clearance, 0.2)
+    go, back, leg = (2, 3, 0) if dim == 2 else (-1, -1, 0)
+    limb = [-1, leg, leg, leg, leg if random.random() < 1 / 3 else -1, 1]
+    parts = np.array([limb, [back, 0, go, -1, -1, 1], limb])
+    if dim == 2:
+        return grid([x, y], parts, ["a", "b", "go", "back"]), None
+    depth = random.uniform(0.25, 0.5)
+    winding = {"sides": (y[2] - y[1], depth), "radii": (0.02, y[3] - y[2]), "length": 0.8 * (x[2] - x[1])}
+    return grid([x, y, [0, depth]], parts[:, :, None]), (winding, [x[1:3].mean(), y[1:3].mean(), depth / 2])
+
+
+SHAPES = [block, wedge, notch, gap, shield, plate, layers, inclusion, yoke, air_box, electromagnet]
 
 
 def direction(random, dim):
@@ -142,7 +156,7 @@ def case(dim, seed):
     shape = SHAPES[seed % len(SHAPES)]
     mesh, special = shape(random, dim)
     strength = log_uniform(random, 1e4, 6e5)
-    drawn = {name: material(random, dim, strength) for name in mesh.subdomains if name != "air"}
+    drawn = {name: material(random, dim, strength) for name in mesh.subdomains if name in ("a", "b", "c")}
     if shape is shield and random.random() < 0.7:
         drawn["a"] = "shielding", log_uniform(random, 100, 1e4)
     materials = {name: drawn[name][1] if name in drawn else 1 for name in mesh.subdomains}
@@ -156,7 +170,8 @@ def case(dim, seed):
     # Any size, place and orientation, and no right angles.
     size = log_uniform(random, 1e-3, 10)
     matrix = size * special_ortho_group.rvs(dim, random_state=random)
-    matrix = matrix @ (np.eye(dim) + random.uniform(-0.15, 0.15, (dim, dim)))
+    if shape is not electromagnet:
+        matrix = matrix @ (np.eye(dim) + random.uniform(-0.15, 0.15, (dim, dim)))
     shift = 3 * size * random.standard_normal(dim)
 
     def placed(x):
@@ -165,6 +180,16 @@ def case(dim, seed):
     field = strength * direction(random, dim)
     has_magnet = any(name == "magnet" for name, _ in drawn.values())
     applied = None if has_magnet and random.random() < 0.7 else fb.uniform_field(field)
+    coils = None
+    if shape is electromagnet:
+        current, applied = {"current": strength * size * log_uniform(random, 0.01, 1)}, None
+        coil = fb.Coil.in_regions({"go": 1, "back": -1}, **current)
+        if dim == 3:
+            sizes = {name: size * np.array(value) for name, value in special[0].items()}
+            coil = fb.Coil.racetrack(
+                **sizes, **current, position=placed(special[1]), axis=matrix[:, 0], x_axis=matrix[:, 1]
+            )
+        coils, special = {"coil": coil}, None
     body = type(mesh)(placed(mesh.p), mesh.t).with_subdomains(mesh.subdomains)
     quantity, background = str(random.choice(["B", "H"])), 0 if applied is None else field
     goals = {
@@ -175,7 +200,11 @@ def case(dim, seed):
     }
     if special:
         goals["shielded" if shape is shield else "in a gap"] = lambda s: s.B(placed(special))
+    if shape in (gap, layers, electromagnet):
+        goals["force" if shape is not layers else "contact force"] = lambda s: s.force("b" if coils else "a")
+    if coils:
+        goals["linkage"] = lambda s: s.flux_linkage("coil")
     if random.random() < 0.3:  # One component, in a direction in which the goal is seldom small.
         goals["moment"] = lambda s: s.dipole_moment @ field
     name = f"{shape.__name__} of {', '.join(name for name, _ in drawn.values())}"
-    return Case(name, fb.Problem(body, material=materials, applied=applied), goals)
+    return Case(name, fb.Problem(body, material=materials, applied=applied, coils=coils), goals)

@@ -21,7 +21,8 @@ NGSOLVE_SETTINGS = [
 PARTS = {
     "new entries of V and K": ("surface_kernels.py", "assemble"),
     "copying the old ones": ("dense.py", "_carried_over"),
-    "products with V and K": ("dense.py", "_multiply"),
+    "products with V": ("dense.py", "_multiply_symmetric"),
+    "products with K": ("dense.py", "_multiply"),
     "estimator μ": ("estimator.py", "boundary_residuals"),
 }
 

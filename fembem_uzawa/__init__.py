@@ -12,6 +12,7 @@ from .mesh.reading import load_mesh
 from .problem import ExactSolution, Problem
 from .solution import Solution
 from .solver import solve
+from .sources.coil import Coil
 
 __version__ = "0.1.0"
 
@@ -20,6 +21,7 @@ __all__ = [
     "Accelerated",
     "AccuracyWarning",
     "BHCurve",
+    "Coil",
     "ConvergenceError",
     "ExactSolution",
     "InputError",

@@ -1,12 +1,16 @@
-"""Applied potentials."""
+"""Applied fields: uniform, of a potential, or from magpylib."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .arrays import Floats
 from .errors import InputError
+from .sources.coil import Coil
+from .sources.magpylib_source import MagpylibSource
+from .sources.source import Source
 from .user_data import UserFunction, finite_array
 
 # Fourth-order differences with the first step, against the distance over which p varies, keep 11 digits. The
@@ -17,11 +21,24 @@ AGREEMENT = 1e-5
 
 
 @dataclass(frozen=True)
-class UniformField:
+class UniformField(Source):
     field: tuple[float, ...]
+    name = "applied"
+    has_potential = True
 
-    def __call__(self, x: Floats) -> Floats:
+    def potential(self, x: Floats) -> Floats:
         return -np.tensordot(self.field, x, 1)
+
+    __call__ = potential
+
+    def H(self, x: Floats) -> Floats:
+        return np.multiply.outer(self.field, np.ones(x.shape[1:]))
+
+    def places(self) -> Floats:
+        return np.empty((len(self.field), 0))
+
+    def flux_function(self, x: Floats) -> Floats:
+        return self.field[0] * x[1] - self.field[1] * x[0]
 
     def __repr__(self) -> str:
         return f"uniform_field({list(self.field)})"
@@ -33,6 +50,50 @@ def uniform_field(H0: ArrayLike) -> UniformField:
     if field.shape not in ((2,), (3,)):
         raise InputError(f"uniform_field's H0 has shape {field.shape}. Give a vector of 2 or 3 components.")
     return UniformField(tuple(field.tolist()))
+
+
+class Potential(Source):
+    """A user's function. `box` has the body's lowest and highest coordinates."""
+
+    has_potential = True
+
+    def __init__(self, function: UserFunction, box: tuple[Floats, Floats]) -> None:
+        self._function, self.name, self._box = function, function.name, box
+
+    def potential(self, x: Floats) -> Floats:
+        return self._function(x)
+
+    def H(self, x: Floats) -> Floats:
+        low, high = self._box
+        distance = np.linalg.norm(np.moveaxis(x, 0, -1) - low, axis=-1)
+        return -potential_gradient(self._function, x, np.maximum(distance, np.linalg.norm(high - low)))
+
+
+def applied_sources(applied: Any, box: tuple[Floats, Floats], name: str = "applied") -> list[Source]:
+    dim = len(box[0])
+    if applied is None or (isinstance(applied, int | float) and applied == 0):
+        return []
+    if isinstance(applied, list | tuple) and not any(map(np.isscalar, applied)):
+        return [
+            source for k, one in enumerate(applied) for source in applied_sources(one, box, f"{name}[{k}]")
+        ]
+    if isinstance(applied, UniformField):
+        if len(applied.field) != dim:
+            raise InputError(f"{name} is a field of {len(applied.field)} components, but the mesh is {dim}D.")
+        return [applied]
+    if hasattr(applied, "getH"):
+        return [MagpylibSource(applied, name, dim)]
+    if callable(applied):
+        return [Potential(UserFunction(applied, name, ("x",)), box)]
+    cure = (
+        "Give coils as coils={name: coil}"
+        if isinstance(applied, Coil)
+        else "For a uniform field, use uniform_field(H0)"
+    )
+    raise InputError(
+        f"{name} must be a function of (x), a magpylib source or a list of these, not {applied!r:.80}. "
+        f"{cure}."
+    )
 
 
 def potential_gradient(potential: UserFunction, x: Floats, scale: Floats) -> Floats:

@@ -5,13 +5,14 @@ import numpy as np
 from .arrays import Floats
 from .bem.spaces import BoundarySpaces
 from .fem.space import Space
+from .mesh.boundary import Boundary
 
 
 class Trace:
     """Both sides use the same Lagrange nodes, so γ₀ only picks coefficients."""
 
-    def __init__(self, space: Space, spaces: BoundarySpaces) -> None:
-        boundary = space.triangulation.boundary
+    def __init__(self, space: Space, spaces: BoundarySpaces, boundary: Boundary) -> None:
+        """`boundary` has the facets of `spaces`, as sides of the elements of `space`."""
         nodes = np.eye(spaces.dim + 1)[boundary.local].swapaxes(1, 2) @ spaces.local_nodes
         local = np.abs(nodes[:, :, :, None] - space.local_nodes[:, None]).sum(axis=1).argmin(axis=2)
         self.dofs = np.empty(spaces.node_count, np.int64)

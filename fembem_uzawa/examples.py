@@ -1,4 +1,4 @@
-"""Problems with a known solution that is singular at a re-entrant corner."""
+"""Problems with a known solution that is singular at a re-entrant corner, and two measured devices."""
 
 from dataclasses import dataclass
 from functools import partial
@@ -9,9 +9,10 @@ import skfem
 
 from .arrays import Floats
 from .problem import ExactSolution, Problem
+from .team import team13, team20
 from .user_data import finite_number
 
-__all__ = ["fichera", "lshape", "zshape"]
+__all__ = ["fichera", "lshape", "team13", "team20", "zshape"]
 
 
 def _from_pole(pole: tuple[float, ...], x: Floats) -> Floats:

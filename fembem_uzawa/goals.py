@@ -17,8 +17,8 @@ from .iteration.state import State
 from .iteration.targets import Entry
 from .mesh.locate import Locator
 from .problem import Problem
-from .results.fields import Fields, base_and_factor
-from .results.functionals import AtPoints, Functional, OverBody, OverBoundary
+from .results.fields import Fields
+from .results.functionals import AtPoints, Functional, OverBody, OverBoundary, Result
 from .solution import Solution
 from .user_data import finite_array, finite_number
 
@@ -40,6 +40,7 @@ class _Reading(NamedTuple):
     #: For coefficients: their places, and the size of the mesh around each.
     places: Floats | None = None
     sizes: Floats | None = None
+    error: float = 0.0  # of the quadrature that made the values
 
     def groups(self, most: int) -> list[Ints]:
         """Neighbours that are changed together. Points are taken as the user has ordered them."""
@@ -52,7 +53,7 @@ class _Recorder(Fields):
     """Computes each reading once, and hands it out with the current `changes`."""
 
     def __init__(self, fields: Fields) -> None:
-        super().__init__(fields.data, fields.mesh, fields.order, fields.unknowns)
+        super().__init__(fields.data, fields.mesh, fields.order, fields.unknowns, fields.on_boundary)
         self.readings: dict[Hashable, _Reading] = {}
         self.changes: dict[Hashable, Floats] = {}
 
@@ -62,7 +63,7 @@ class _Recorder(Fields):
         return self.readings[key].values + self.changes.get(key, 0.0)
 
     def at(self, quantity: str, x: Floats) -> Floats:
-        (base, factor), flat = base_and_factor(quantity), x.reshape(len(x), -1)
+        (base, factor), flat = self.base_and_factor(quantity), x.reshape(len(x), -1)
 
         def compute() -> _Reading:
             return _Reading(np.atleast_2d(Fields.at(self, base, flat)), lambda w: [AtPoints(base, flat, w)])
@@ -71,7 +72,7 @@ class _Recorder(Fields):
         return factor * values.reshape(x.shape[1:] if base == "potential" else x.shape)
 
     def integral(self, quantity: str, elements: Bools) -> Floats:
-        base, factor = base_and_factor(quantity)
+        base, factor = self.base_and_factor(quantity)
 
         def compute() -> _Reading:
             values = np.reshape(Fields.integral(self, base, elements), (-1, 1))
@@ -79,6 +80,13 @@ class _Recorder(Fields):
 
         values = self._read((base, "integral", np.packbits(elements).tobytes()), compute)[:, 0]
         return factor * (values[0] if base == "potential" else values)
+
+    def result(self, key: Hashable, compute: Callable[[], Result]) -> Floats:
+        def reading() -> _Reading:
+            values, error, derivative = compute()
+            return _Reading(values[:, None], lambda w: derivative(w[:, 0]), error=error)
+
+        return self._read(key, reading)[:, 0]
 
     def coefficients(self) -> Floats:
         def compute() -> _Reading:
@@ -133,7 +141,12 @@ class Goal:
                 for key, shares in group.items() if slopes[name].any() else ():
                     weights[name][key][:, component] += np.outer(mixture @ slopes[name], shares)
         entries = {
-            name: Entry(value, self._atols.get(name, self._atol), _functionals(readings, weights[name]))
+            name: Entry(
+                value,
+                self._atols.get(name, self._atol),
+                _functionals(readings, weights[name]),
+                sum(readings[key].error * float(np.linalg.norm(w)) for key, w in weights[name].items()),
+            )
             for name, value in values.items()
         }
         return entries, recorder.interior.locate

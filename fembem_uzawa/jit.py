@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numba
+from numba.extending import register_jitable
 
 # Below this many operations, starting threads costs more than they save.
 THREADED_WORK = 200_000
@@ -31,6 +32,11 @@ kernel = _compiler()
 inlined = _compiler(inline="always")
 # May reorder sums, which lets loops vectorise. Not for formulas that rely on exact cancellation.
 vector_kernel = _compiler(fastmath={"reassoc", "contract", "nsz", "arcp"})
+# For the parts of a kernel's innermost loop: a call that is left in a loop keeps it from vectorising.
+# Called from Python, such a function runs uncompiled.
+inline: Callable[[Callable[..., Any]], Any] = register_jitable(
+    forceinline=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
+)
 
 
 def in_threads(function: Callable[..., None], count: int, *arguments: Any, work: float) -> None:

@@ -9,15 +9,28 @@ from typing import Any
 import numpy as np
 import skfem
 
-from .applied import UniformField, potential_gradient
+from .applied import UniformField, applied_sources
 from .arrays import Floats, Ints
+from .conversion import (
+    Datum,
+    as_datum,
+    as_law,
+    by_subdomain,
+    conducting_elements,
+    is_air,
+    optional_function,
+    placed_coils,
+    require_air,
+)
 from .errors import InputError
-from .materials.air import AIR, Air
-from .materials.function import FunctionLaw
+from .materials.air import AIR
 from .materials.law import Law
-from .materials.linear import Linear, checked_permeability
 from .mesh.checks import check_mesh
-from .mesh.tags import own_copy, part_of, subdomain_elements
+from .mesh.tags import own_copy, part_of
+from .mesh.triangulation import Triangulation
+from .sources.checks import check_source
+from .sources.circulation import Circulations, circulations
+from .sources.source import Source
 from .user_data import UserFunction, finite_number
 
 # Diameters (least, best, most) at which the paper's step sizes work. In 2D, V also needs one below 1.
@@ -49,8 +62,9 @@ class Problem:
     these by subdomain, in which `AIR` takes a subdomain out of the body.
     `convection` is `b(x, grad)` and `reaction` is `c(x, u)`. `source` is f: a number,
     `f(x)`, or a dict of these. `jump` is u₀, a number or `u0(x)`; `flux_jump` is φ₀, a number or
-    `phi0(x, n)`. `applied` is `p(x)`. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`,
-    the history has true errors. `dataclasses.replace(problem, ...)` makes a variant.
+    `phi0(x, n)`. `applied` is `p(x)`, a magpylib source, or a list of these. `coils` is a dict of `Coil` by
+    name. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`, the history has true errors.
+    `dataclasses.replace(problem, ...)` makes a variant.
     """
 
     mesh: skfem.Mesh
@@ -64,15 +78,16 @@ class Problem:
     applied: Any = None
     reference_length: float = 1.0
     exact: Any = None
+    coils: Any = None
     _data: "Data" = field(init=False)
 
     def __post_init__(self) -> None:
         check_mesh(self.mesh)
         # The caller may go on to change these, while solutions still refer to this problem.
-        vars(self).update(
-            mesh=own_copy(self.mesh), material=_copied(self.material), source=_copied(self.source)
-        )
+        copies = {name: _copied(getattr(self, name)) for name in ("material", "source", "applied", "coils")}
+        vars(self).update(copies, mesh=own_copy(self.mesh))
         vars(self)["_data"] = Data(self)
+        self._data.check_sources()
 
     def __repr__(self) -> str:
         given = (f"{name}={value!r}" for name, value in self._arguments().items() if value is not None)
@@ -104,10 +119,9 @@ class Problem:
 def _copied(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _copied(entry) for key, entry in value.items()}
-    return deepcopy(value) if isinstance(value, np.ndarray | list | tuple) else value
-
-
-Datum = float | UserFunction
+    if isinstance(value, list | tuple):
+        return [*map(_copied, value)] if isinstance(value, list) else (*map(_copied, value),)
+    return deepcopy(value) if isinstance(value, np.ndarray) or hasattr(value, "getH") else value
 
 
 class Data:
@@ -116,36 +130,38 @@ class Data:
     def __init__(self, problem: Problem) -> None:
         mesh = problem.mesh
         self.dim = dim = len(mesh.p)
-        laws, owners = _by_subdomain(problem.material, "material", mesh, lambda v, n: _law(v, n, dim))
+        self.coils = placed_coils(problem.coils, mesh)
+        conducting = conducting_elements(self.coils, mesh)
+        laws, owners = by_subdomain(
+            problem.material, "material", mesh, lambda v, n: as_law(v, n, dim), conducting
+        )
+        if isinstance(problem.material, Mapping):
+            require_air(problem.material, laws, owners[conducting])
         is_law = np.array([law is not AIR for law in laws])
-        in_body = is_law[owners]
+        in_body = is_law[owners] & ~conducting
         if not in_body.any():
-            raise InputError("material is AIR everywhere, which leaves no body. For a body of air, use 1.")
+            raise InputError(
+                "All elements are AIR or carry a current, which leaves no body. Give some the material 1."
+            )
         #: The body's first mesh, whose elements are the roots of all later ones.
         self.mesh = mesh if in_body.all() else part_of(mesh, in_body)
         #: The subdomains that reach outside the body.
         self.air = [str(name) for name, own in (mesh.subdomains or {}).items() if not in_body[own].all()]
         self.laws: list[Law] = [law for law in laws if law is not AIR]
         self.law_of_root = (np.cumsum(is_law, dtype=np.int32) - 1)[owners[in_body]]
-        self.sources, owners = _by_subdomain(problem.source, "source", mesh, _datum)
+        self.volume_sources, owners = by_subdomain(problem.source, "source", mesh, as_datum)
         self.source_of_root = owners[in_body]
         if isinstance(problem.source, Mapping):
-            for key, source in zip(problem.source, self.sources, strict=False):
+            for key, source in zip(problem.source, self.volume_sources, strict=False):
                 if source and str(key) in self.air:
                     raise InputError(
-                        f"source is given in {key!r}, which is AIR and no part of the body. "
-                        "Give it the material 1."
+                        f"source is given in {key!r}, which is no part of the body. Give it the material 1."
                     )
-        self.convection = _optional(problem.convection, "convection", ("x", "grad"))
-        self.reaction = _optional(problem.reaction, "reaction", ("x", "u"))
-        self.jump = _datum(problem.jump, "jump")
-        self.flux_jump = _datum(problem.flux_jump, "flux_jump", ("x", "n"))
-        self.applied = _optional(problem.applied, "applied", ("x",))
-        self.uniform_field = problem.applied.field if isinstance(problem.applied, UniformField) else None
-        if self.uniform_field and len(self.uniform_field) != dim:
-            raise InputError(
-                f"applied is a field of {len(self.uniform_field)} components, but the mesh is {dim}D."
-            )
+        self.convection = optional_function(problem.convection, "convection", ("x", "grad"))
+        self.reaction = optional_function(problem.reaction, "reaction", ("x", "u"))
+        self.jump = as_datum(problem.jump, "jump")
+        self.flux_jump = as_datum(problem.flux_jump, "flux_jump", ("x", "n"))
+        self.sources: list[Source] = [*applied_sources(problem.applied, self.box), *self.coils.values()]
         self.reference_length = finite_number(problem.reference_length, "reference_length")
         if self.reference_length <= 0:
             raise InputError(f"reference_length must be positive, not {self.reference_length:g}.")
@@ -157,8 +173,7 @@ class Data:
 
     @property
     def has_meshed_air(self) -> bool:
-        plain = [law for law in self.laws if type(law) is Linear]
-        return len(self.laws) > 1 and any(np.array_equal(law.permeability, 1) for law in plain)
+        return len(self.laws) > 1 and any(map(is_air, self.laws))
 
     @property
     def uniform_laws(self) -> bool:
@@ -191,33 +206,34 @@ class Data:
             flux[:, own] = self.laws[owner](x[:, own], grad[:, own])
         return flux
 
-    def applied_potential(self, x: Floats) -> Floats:
-        return self.applied(x) if self.applied else np.zeros(x.shape[1:])
+    @property
+    def has_potential(self) -> bool:
+        return all(source.has_potential for source in self.sources)
 
-    def applied_gradient(self, x: Floats) -> Floats:
-        if self.applied is None or self.uniform_field:
-            return -np.multiply.outer(self.uniform_field or np.zeros(self.dim), np.ones(x.shape[1:]))
-        distance = np.linalg.norm(np.moveaxis(x, 0, -1) - self.box[0], axis=-1)
-        return potential_gradient(self.applied, x, np.maximum(distance, self.diameter))
+    @cached_property
+    def first_mesh(self) -> Triangulation:
+        return Triangulation.of(self.mesh)
+
+    @cached_property
+    def circulations(self) -> Circulations:
+        if self.has_potential:
+            return Circulations(None, np.zeros((len(self.sources), self.mesh.p.shape[1]), bool))
+        return circulations(self.first_mesh, self.sources)
+
+    def check_sources(self) -> None:
+        for name, given in (("reaction", self.reaction), ("exact", self.exact)):
+            if given and not self.has_potential:
+                raise InputError(
+                    f"{name} needs a potential, which coils and magpylib's sources lack. Leave it out."
+                )
+        for source in self.sources:
+            if not isinstance(source, UniformField):
+                check_source(source, self.first_mesh, may_jump=callable(self.jump))
+        _ = self.circulations  # Refuses currents through the body.
 
 
 def sample(datum: Datum, x: Floats, *others: Floats) -> Floats:
     return datum(x, *others) if callable(datum) else np.full(x.shape[1:], datum)
-
-
-def _datum(value: Any, name: str, parameters: tuple[str, ...] = ("x",)) -> Datum:
-    return UserFunction(value, name, parameters) if callable(value) else finite_number(value, name)
-
-
-def _optional(
-    value: Any, name: str, parameters: tuple[str, ...], vector: bool = False
-) -> UserFunction | None:
-    if value is None or (isinstance(value, int | float) and value == 0):
-        return None
-    if not callable(value):
-        hint = " For a uniform field, use uniform_field(H0)." if name == "applied" else ""
-        raise InputError(f"{name} must be a function of ({', '.join(parameters)}), not {value!r:.80}.{hint}")
-    return UserFunction(value, name, parameters, vector)
 
 
 def _exact(exact: Any) -> dict[str, UserFunction]:
@@ -225,56 +241,9 @@ def _exact(exact: Any) -> dict[str, UserFunction]:
         return {}
     parts = vars(exact if isinstance(exact, ExactSolution) else ExactSolution(exact))
     given = {
-        name: _optional(part, f"exact.{name}", ("x",), "gradient" in name) for name, part in parts.items()
+        name: optional_function(part, f"exact.{name}", ("x",), "gradient" in name)
+        for name, part in parts.items()
     }
     if given["interior"] is None:
         raise InputError("exact.interior must be a function of (x).")
     return {name: function for name, function in given.items() if function}
-
-
-def _law(value: Any, name: str, dim: int) -> Law | Air:
-    if value is AIR:
-        return AIR
-    if isinstance(value, str) and value.lower() == "air":
-        raise InputError(f"{name} is the text {value!r}. Write fembem_uzawa.AIR, without quotes.")
-    if isinstance(value, Law):
-        law = value
-    elif callable(value):
-        law = FunctionLaw(UserFunction(value, name, ("x", "grad"), vector=True))
-    else:
-        law = Linear(checked_permeability(value, name))
-    if isinstance(law, Linear):
-        for array in (law.permeability, law.magnetization):
-            if array is not None and array.ndim and len(array) != dim:
-                raise InputError(f"{name} is for {len(array)} dimensions, but the mesh is {dim}D.")
-    return law
-
-
-def _by_subdomain(
-    value: Any, name: str, mesh: skfem.Mesh, convert: Callable[[Any, str], Any]
-) -> tuple[list[Any], Ints]:
-    """The converted values, and which of them each element has. A source is zero where none is given."""
-    count = mesh.t.shape[1]
-    if not isinstance(value, Mapping):
-        return [convert(value, name)], np.zeros(count, np.int32)
-    keys, owners = list(value), np.full(count, -1, np.int32)
-    for index, key in enumerate(keys):
-        elements = subdomain_elements(mesh, key, name)
-        if (taken := owners[elements].max(initial=-1)) >= 0:
-            raise InputError(
-                f"{name} is given twice where {keys[taken]!r} and {key!r} overlap. Keep only one."
-            )
-        owners[elements] = index
-    values = [convert(value[key], f"{name}[{key!r}]") for key in keys]
-    bare = owners < 0
-    if bare.any() and name == "material":
-        subdomains = mesh.subdomains or {}
-        missing = ", ".join(repr(key) for key, elements in subdomains.items() if bare[elements].any())
-        missing = missing or f"{bare.sum()} elements that are in no subdomain"
-        raise InputError(
-            f"material is missing for {missing}. Every element needs one. For air, give fembem_uzawa.AIR "
-            "(on the command line, --material NAME=air), which leaves it to the boundary elements. "
-            f"The subdomains are {', '.join(map(repr, subdomains)) or 'none'}."
-        )
-    owners[bare] = len(values)
-    return values + [0.0] * bool(bare.any()), owners

@@ -16,6 +16,9 @@ from .iteration.history import History, with_error_bar
 from .mesh.triangulation import Triangulation
 from .problem import Problem
 from .results.fields import Fields, Unknowns
+from .results.forces import force_on
+from .results.linkage import flux_linkage
+from .user_data import checked_points, finite_array
 
 PICKLE_FORMAT = 2
 
@@ -64,7 +67,10 @@ class Solution:
 
     @cached_property
     def u(self) -> Floats:
-        """The coefficients in `basis`."""
+        """The coefficients in `basis`. With coils, u is fixed only up to a constant in each connected body.
+
+        Where a coil links the body, u is only the single-valued part of the potential, and −∇u is not H.
+        """
         return self._fields.coefficients()
 
     @cached_property
@@ -83,7 +89,7 @@ class Solution:
         return np.sqrt(self._fields.unknowns.squared_indicators)
 
     def potential(self, x: ArrayLike) -> Floats:
-        """u inside, and p + u_ext outside."""
+        """u inside, and p + u_ext outside. Refused if there are coils or magpylib sources."""
         return self._at(x, "potential")
 
     def gradient(self, x: ArrayLike) -> Floats:
@@ -112,6 +118,23 @@ class Solution:
         body = self._fields.elements_of(None)
         return self._fields.integral("gradient", body) - self._fields.integral("flux", body)
 
+    def force(self, name: Any) -> Floats:
+        """On a subdomain, a coil, or a list of these, in N; in 2D, for each metre of depth."""
+        return force_on(self._fields, name, np.zeros(self._fields.mesh.dim))[0]
+
+    def torque(self, name: Any, about: ArrayLike | None = None) -> Floats | float:
+        """As `force`, in N·m, about a point that is the origin by default. In 2D it is a number."""
+        dim = self._fields.mesh.dim
+        point = np.zeros(dim) if about is None else finite_array(about, "about")
+        if point.shape != (dim,):
+            raise InputError(f"about must be one point of {dim} coordinates, not of shape {point.shape}.")
+        torque = force_on(self._fields, name, point)[1]
+        return torque if dim == 3 else float(torque[0])
+
+    def flux_linkage(self, name: Any) -> float:
+        """Of a coil with all its turns, in Wb; in 2D, for each metre of depth."""
+        return flux_linkage(self._fields, name)
+
     def save(self, path: str | PathLike[str]) -> None:
         """Write the fields to a .vtu or .xdmf file for ParaView, or the history to a .csv file."""
         from .output.files import save
@@ -128,7 +151,7 @@ class Solution:
         return plot(self._fields, self.history, kind, **options)
 
     def _at(self, x: ArrayLike, quantity: str) -> Floats:
-        return self._fields.at(quantity, self._fields.checked_points(x))
+        return self._fields.at(quantity, checked_points(x, self._fields.mesh.dim))
 
     def __getstate__(self) -> dict[str, Any]:
         """Plain arrays and the problem, whose functions may be lambdas."""

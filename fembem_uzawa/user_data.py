@@ -29,6 +29,14 @@ def finite_array(value: Any, name: str) -> Floats:
     return array.astype(float)
 
 
+def checked_points(x: Any, dim: int) -> Floats:
+    points = finite_array(x, "x")
+    if points.shape[:1] != (dim,):
+        hint = " Transpose them." if points.shape[-1:] == (dim,) else ""
+        raise InputError(f"x has shape {points.shape}, but points in {dim}D have shape ({dim}, ...).{hint}")
+    return points
+
+
 def finite_number(value: Any, name: str) -> float:
     array = finite_array(value, name)
     if array.ndim:

@@ -78,3 +78,19 @@ def shell(cells=6, layers=2):
 
 def volume(mesh):
     return skfem.Basis(mesh, mesh.elem(), intorder=1).dx.sum()
+
+
+def blocks(ticks, **parts):
+    """A tensor grid's cells in the named boxes [(low, high) for each axis]; later names take precedence.
+
+    A name may have a list of boxes. The name `hole` is left out.
+    """
+    mesh = (skfem.MeshTri if len(ticks) == 2 else skfem.MeshTet).init_tensor(
+        *[np.array(t, float) for t in ticks]
+    )
+    centres, labels = mesh.p[:, mesh.t].mean(axis=1).T, np.full(mesh.nelements, "hole", object)
+    for name, boxes in parts.items():
+        for low, high in np.reshape(boxes, (-1, len(ticks), 2)).swapaxes(1, 2):
+            labels[((low < centres) & (centres < high)).all(axis=1)] = name
+    body = type(mesh)(mesh.p, np.ascontiguousarray(mesh.t[:, labels != "hole"]))
+    return body.with_subdomains({name: labels[labels != "hole"] == name for name in parts if name != "hole"})

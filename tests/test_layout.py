@@ -20,10 +20,13 @@ LAYERS = [
     ["coupling"],
     ["fem", "bem"],
     ["problem"],
+    ["conversion"],
     ["materials", "applied"],
+    ["sources"],
     ["mesh"],
-    ["user_data", "polynomials", "memory", "jit", "caching", "text"],
-    ["arrays", "errors"],
+    ["elementary"],
+    ["user_data", "cubature", "polynomials", "memory", "jit", "caching", "text"],
+    ["arrays", "constants", "errors"],
 ]
 DEPTH = {part: depth for depth, parts in enumerate(LAYERS) for part in parts}
 

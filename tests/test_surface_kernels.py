@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.integrate import dblquad, quad
 from surfaces import HARD, areas_and_normals, assembled, box, corners_of, inverted, moved, plate
 
+from fembem_uzawa import elementary
 from fembem_uzawa.bem.kernels import Panels
-from fembem_uzawa.bem.surface import elementary, rules, segments, surface_kernels, triangle
+from fembem_uzawa.bem.surface import rules, segments, surface_kernels, triangle
 from fembem_uzawa.bem.surface.surface_kernels import CompiledKernels
 
 KERNELS = CompiledKernels()

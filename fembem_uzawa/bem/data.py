@@ -1,52 +1,104 @@
-"""The jumps across Γ, with the applied potential p folded in.
+"""The jumps across Γ, with the sources folded in.
 
-Outside, the unknown is u_ext, which makes p part of both jumps. In a cavity it is the total potential
-p + u_ext, unless p has a source there: a shielded field would drown in the errors of u_ext ≈ −p.
+In each region outside, the unknown U is the potential of the field less that of some sources: those that lie
+in the region, circulate around it, or come from infinity. The others stay in U, since a shielded field would
+drown in the errors of a U that nearly cancels them.
 """
 
 from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Bools, Floats
+from ..arrays import Bools, Floats, Ints
+from ..cubature import integrate, on_simplex
 from ..problem import Data, sample
+from ..sources.circulation import INSIDE
+from ..sources.source import Source
 from .estimator import oscillation_of
 from .spaces import BoundarySpaces
+from .surface_potential import surface_potential
 
-# Green's identity holds to this, against the size of its terms, where p is harmonic.
-HARMONIC_DEFECT = 1e-7
+# Green's formula vanishes to this, against the size of its terms, outside a cavity that holds no source.
+HARMONIC_DEFECT = 1e-6
+
+
+def gradient_on(spaces: BoundarySpaces, source: Source, facets: Ints | slice = slice(None)) -> Floats:
+    """−H at the quadrature points, as seen from the body."""
+    inwards = 0.0 if source.has_potential else INSIDE * spaces.length
+    return -source.H(spaces.x[:, facets] - inwards * spaces.normals[:, facets])
 
 
 class Jumps:
-    """u − U = `trace` + `offset` and (A(∇u) − ∇U)·n = `flux`, where U is the exterior unknown."""
+    """u − U = `trace` + `offset` and (A(∇u + g) − ∇U)·n = `flux`.
 
-    def __init__(self, data: Data, spaces: BoundarySpaces, subtracted: Bools | None = None) -> None:
-        self.data, self.spaces = data, spaces
-        #: For each region, whether U is u_ext rather than p + u_ext.
+    `circulating` is g on the facets (d, facets), or None. `gradients` has `gradient_on` for each source.
+    """
+
+    def __init__(
+        self,
+        data: Data,
+        spaces: BoundarySpaces,
+        circulating: Floats | None,
+        subtracted: Bools | None = None,
+        gradients: list[Floats] | None = None,
+    ) -> None:
+        self.data, self.spaces, self.circulating = data, spaces, circulating
+        self.gradients = gradients or [gradient_on(spaces, source) for source in data.sources]
+        #: For each source and region, whether U lacks that source's field.
         self.subtracted = self._regions_with_sources() if subtracted is None else subtracted
-        self._mask = self.subtracted[spaces.boundary.regions][:, None]
-        #: The level of p at the body. It is kept out of the unknowns, whose variation may be far smaller.
-        self.offset = float(data.applied_potential(data.mesh.p[:, data.mesh.t[0, :1]])[0])
+        self._masks = self.subtracted[:, spaces.boundary.regions, None]
+        vertex = data.mesh.p[:, data.mesh.t[0, :1]]
+        #: The level of each potential at the body. It is kept out of the unknowns, which may vary far less.
+        self.offsets = [
+            float(source.potential(vertex)[0]) if source.has_potential else 0.0 for source in data.sources
+        ]
+        self.offset = sum(self.offsets)
         self.own_flux = sample(data.flux_jump, spaces.x, spaces.normals)
-        self.flux = self.own_flux + self._mask * self.applied_flux
+        self.flux = self.own_flux + self._normal_part(self._masks)
 
-    @cached_property
-    def applied_flux(self) -> Floats:
-        return (self.data.applied_gradient(self.spaces.x) * self.spaces.normals).sum(axis=0)
+    def refined(self, spaces: BoundarySpaces) -> "Jumps":
+        """After one refinement. A coil's field is costly, and is kept on the facets that stay."""
+        parents = spaces.boundary.lineage[-1].parents
+        new, gradients = (
+            np.flatnonzero(np.bincount(parents)[parents] > 1),
+            [old[:, parents] for old in self.gradients],
+        )
+        for gradient, source in zip(gradients, self.data.sources, strict=True):
+            gradient[:, new] = gradient_on(spaces, source, new)
+        circulating = None if self.circulating is None else self.circulating[:, parents]
+        return Jumps(self.data, spaces, circulating, self.subtracted, gradients)
+
+    def _normal_part(self, masks: Bools) -> Floats:
+        """Of the sources' gradients. No flux leaves the body, whatever the quadrature finds."""
+        spaces, total = self.spaces, np.zeros(self.spaces.dx.shape)
+        for source, gradient, mask in zip(self.data.sources, self.gradients, masks, strict=True):
+            flux = (gradient * spaces.normals).sum(axis=0)
+            total += mask * (flux if source.has_potential else spaces.less_means(flux))
+        return total
 
     def exterior_flux(self, density: Floats) -> Floats:
         """∂u_ext/∂n, from ∂U/∂n."""
-        return density - self.spaces.project_density(~self._mask * self.applied_flux)
+        return density - self.spaces.project_density(self._normal_part(~self._masks))
 
     @cached_property
     def _values(self) -> Floats:
-        x = self.spaces.x
-        return sample(self.data.jump, x) + self._mask * (self.data.applied_potential(x) - self.offset)
+        spaces, values = self.spaces, sample(self.data.jump, self.spaces.x)
+        tangential = np.zeros(spaces.x.shape) - (
+            0 if self.circulating is None else self.circulating[:, :, None]
+        )
+        for source, gradient, mask, offset in zip(
+            self.data.sources, self.gradients, self._masks, self.offsets, strict=True
+        ):
+            if source.has_potential:
+                values = values + mask * (source.potential(spaces.x) - offset)
+            else:
+                tangential += mask * gradient
+        return values + surface_potential(spaces, tangential) if tangential.any() else values
 
     @cached_property
     def trace(self) -> Floats:
         """The L² projection onto Sᵖ(Γ)."""
-        if not callable(self.data.jump) and self.data.applied is None:
+        if not callable(self.data.jump) and not self.data.sources:
             return np.full(self.spaces.node_count, self.data.jump)
         return self.spaces.project_trace(self._values)
 
@@ -55,25 +107,43 @@ class Jumps:
         return oscillation_of(self.spaces, self._values)
 
     def _regions_with_sources(self) -> Bools:
-        """∮ p ∂q/∂n − q ∂p/∂n vanishes for all harmonic q only if p is harmonic in the cavity."""
-        spaces, data = self.spaces, self.data
-        sources = np.array([not region.bounded for region in spaces.regions])
-        if data.applied is None or data.uniform_field:
-            return sources
-        for index, region in enumerate(spaces.regions[1:], start=1):
-            x, n, dx = spaces.x[:, region.facets], spaces.normals[:, region.facets], spaces.dx[region.facets]
-            p, flux = data.applied_potential(x), self.applied_flux[region.facets]
-            centre, size = x.mean(axis=(1, 2)), np.linalg.norm(np.ptp(x, axis=(1, 2)))
-            p = p - p.mean()
-            for direction in np.vstack(
-                [np.eye(data.dim), -np.eye(data.dim), np.sqrt(np.arange(1, data.dim + 1))]
-            ):
-                offset = (x - centre[:, None, None]) / size - 2 * direction[:, None, None]
-                r = np.linalg.norm(offset, axis=0)
-                q, slope = (
-                    -np.log(r) if data.dim == 2 else 1 / r,
-                    -(offset * n).sum(axis=0) / r**data.dim / size,
+        boundary, regions = self.spaces.boundary, self.spaces.regions
+        result = np.zeros((len(self.data.sources), len(regions)), bool)
+        for own, source, linking in zip(
+            result, self.data.sources, self.data.circulations.linking, strict=True
+        ):
+            own[0], places = source.unbounded, source.places()
+            own[boundary.regions[np.isin(boundary.vertices, np.flatnonzero(linking)).any(axis=1)]] = True
+            if places is None:
+                own[1:] |= np.array(
+                    [_holds_source(self.spaces, region.facets, source) for region in regions[1:]], bool
                 )
-                terms = np.array([p * slope * dx, -q * flux * dx])
-                sources[index] |= abs(terms.sum()) > HARMONIC_DEFECT * np.abs(terms).sum()
-        return sources
+            else:
+                own[boundary.regions_at(places)] = True
+        return result
+
+
+def _holds_source(spaces: BoundarySpaces, facets: Ints, source: Source) -> bool:
+    """∮ (H·n) k + (n × H) × k, with k = r/|r|ᵈ from outside a cavity, is the field of its sources."""
+    boundary, dim = spaces.boundary, spaces.dim
+    corners = boundary.corners[:, facets]
+    centre, size = corners.mean(axis=(1, 2)), np.linalg.norm(np.ptp(corners, axis=(1, 2)))
+    poles = centre + size * np.vstack([np.eye(dim), -np.sqrt(np.arange(1, dim + 1))])
+
+    def integrand(own: Ints, t: Floats) -> Floats:
+        local, jacobian = on_simplex(t)
+        x, n = (corners[:, own] * local.T).sum(axis=2), boundary.normals[:, facets[own]]
+        H, r = (
+            source.H(x - INSIDE * spaces.length * n) * jacobian * boundary.sizes[facets[own]],
+            x - poles[:, :, None],
+        )
+        k = r / np.linalg.norm(r, axis=1, keepdims=True) ** dim
+        terms = (
+            (H * n).sum(axis=0) * k
+            + H * (n * k).sum(axis=1, keepdims=True)
+            - n * (H * k).sum(axis=1, keepdims=True)
+        )
+        return terms.reshape(-1, len(own))
+
+    integrals = integrate(integrand, len(facets), dim - 1, HARMONIC_DEFECT)[0]
+    return bool(np.abs(integrals.sum(axis=1)).max() > HARMONIC_DEFECT * np.abs(integrals).max(axis=0).sum())

@@ -10,6 +10,8 @@ from .kernels import Kernels, Panels
 
 # On a busy machine LAPACK's threads wait for each other ten times longer than a matrix this small takes.
 SINGLE_THREADED = 600
+# A product with V is shared among the threads in so many bands of equal area.
+BANDS = 16
 
 
 @vector_kernel
@@ -20,6 +22,35 @@ def _product(start: int, stop: int, matrix: Floats, x: Floats, result: Floats) -
             for j in range(matrix.shape[1]):
                 total += matrix[i, j] * x[column, j]
             result[column, i] = total
+
+
+@vector_kernel
+def _symmetric_product(start: int, stop: int, cuts: Ints, matrix: Floats, x: Floats, parts: Floats) -> None:
+    """Reads only the lower triangle, as memory is the bottleneck. Each band of rows adds to its own part."""
+    for band in range(start, stop):
+        for i in range(cuts[band], cuts[band + 1]):
+            row = matrix[i, :i]
+            for column in range(len(x)):
+                given, part, own, total = x[column], parts[band, column], x[column, i], 0.0
+                for j in range(len(row)):
+                    total += row[j] * given[j]
+                    part[j] += row[j] * own
+                part[i] += total + matrix[i, i] * own
+
+
+@vector_kernel
+def _substitute(upper: Floats, x: Floats) -> None:
+    """Overwrite x with (UᵀU)⁻¹x. Not LAPACK, whose threads keep spinning and slow down the next product."""
+    for i in range(len(x)):
+        x[i] /= upper[i, i]
+        row, rest, own = upper[i, i + 1 :], x[i + 1 :], x[i]
+        for j in range(len(row)):
+            rest[j] -= row[j] * own
+    for i in range(len(x) - 1, -1, -1):
+        row, rest, total = upper[i, i + 1 :], x[i + 1 :], 0.0
+        for j in range(len(row)):
+            total += row[j] * rest[j]
+        x[i] = (x[i] - total) / upper[i, i]
 
 
 @vector_kernel
@@ -45,6 +76,14 @@ def _multiply(matrix: Floats, x: Floats) -> Floats:
     result = np.empty((len(vectors), len(matrix)))
     in_threads(_product, len(matrix), matrix, vectors, result, work=matrix.size / 8)
     return result.reshape(*x.shape[:-1], -1)
+
+
+def _multiply_symmetric(matrix: Floats, x: Floats) -> Floats:
+    vectors = np.ascontiguousarray(np.atleast_2d(x), dtype=float)
+    cuts = np.rint(len(matrix) * np.sqrt(np.linspace(0, 1, BANDS + 1))).astype(np.int64)
+    parts = np.zeros((BANDS, *vectors.shape))
+    in_threads(_symmetric_product, BANDS, cuts, matrix, vectors, parts, work=matrix.size / 16)
+    return parts.sum(axis=0).reshape(x.shape)
 
 
 def _carried_over(old: Floats, rows: Ints, columns: Ints) -> Floats:
@@ -100,7 +139,7 @@ class DenseOperators:
 
     def apply_single(self, densities: Floats) -> Floats:
         """V times one density, or times each row of several."""
-        return _multiply(self.single, densities)
+        return _multiply_symmetric(self.single, densities)
 
     def apply_double(self, trace: Floats) -> Floats:
         return _multiply(self.double, trace)
@@ -154,11 +193,12 @@ class Cholesky:
         self._scale = 1 / np.sqrt(matrix.diagonal().astype(float))
         matrix *= self._scale.astype(matrix.dtype)
         matrix *= self._scale.astype(matrix.dtype)[:, None]
-        factorise, self._solve = lapack.get_lapack_funcs(("potrf", "trtrs"), (matrix,))
         if len(matrix) <= SINGLE_THREADED:
-            self._factor, failure = matrix.T, _factorise_upper(matrix)
+            self._upper, failure = matrix, _factorise_upper(matrix)
         else:
-            self._factor, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
+            (factorise,) = lapack.get_lapack_funcs(("potrf",), (matrix,))
+            lower, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
+            self._upper = lower.T
         if failure:
             raise InputError(
                 "The single-layer matrix of this mesh is not positive definite: two parts of its boundary "
@@ -167,6 +207,5 @@ class Cholesky:
 
     def __call__(self, vector: Floats) -> Floats:
         scaled = self._scale * vector
-        size = np.abs(scaled).max() or 1.0  # Keeps single precision clear of underflow.
-        half = self._solve(self._factor, (scaled / size).astype(self._factor.dtype), lower=True)[0]
-        return self._scale * size * self._solve(self._factor, half, lower=True, trans=1)[0]
+        _substitute(self._upper, scaled)
+        return self._scale * scaled

@@ -47,10 +47,10 @@ class ExteriorField:
         regions, count = spaces.boundary.regions, len(spaces.regions)
         links = np.column_stack([regions, count + bodies.numbers])[self._charged]
         self._groups = connected_parts(np.vstack([np.arange(count).repeat(2).reshape(-1, 2), links]))[:count]
-        subtracted = np.bincount(self._groups, jumps.subtracted)[self._groups] > 0
-        self._jumps = (
-            jumps if (subtracted == jumps.subtracted).all() else Jumps(jumps.data, spaces, subtracted)
-        )
+        subtracted = jumps.subtracted @ (self._groups[:, None] == self._groups)
+        self._jumps = jumps
+        if (subtracted != jumps.subtracted).any():
+            self._jumps = Jumps(jumps.data, spaces, jumps.circulating, subtracted, jumps.gradients)
         self._trace = trace + (jumps.trace - self._jumps.trace)
         values = spaces.density_values(density) + jumps.flux
         remanent = (bodies.magnetization * spaces.boundary.normals).sum(axis=0)[:, None]
@@ -72,10 +72,12 @@ class ExteriorField:
                 part, slope = self._layers(region, x[:, own])
                 value[own], gradient[:, own] = value[own] + part, gradient[:, own] + slope
         self._use_cauchy_data_near_surface(x, gradient)
-        with_applied = self._jumps.subtracted[labels]
-        if data.applied and with_applied.any():
-            value[with_applied] += data.applied_potential(x[:, with_applied]) - self._jumps.offset
-            gradient[:, with_applied] += data.applied_gradient(x[:, with_applied])
+        for source, subtracted, offset in zip(
+            data.sources, self._jumps.subtracted, self._jumps.offsets, strict=True
+        ):
+            if (own := subtracted[labels]).any():
+                gradient[:, own] -= source.H(x[:, own])
+                value[own] += source.potential(x[:, own]) - offset if source.has_potential else 0.0
         return value + self._shift, gradient
 
     def _layers(self, region: Region, x: Floats) -> tuple[Floats, Floats]:

@@ -43,3 +43,6 @@ class Kernels(Protocol):
 
     def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
         """Double layer of `trace` minus single layer of `density` at x (n, d), and its gradient (n, d)."""
+
+    def gradient(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> Floats:
+        """That gradient alone, and faster. The panels need not be joined, nor the trace continuous."""

@@ -71,9 +71,12 @@ class BoundarySpaces:
     def density_values(self, density: Floats) -> Floats:
         return density.reshape(-1, self.order) @ self.density_shapes.T
 
-    def variation(self, trace: Floats) -> Floats:
-        """A trace at the quadrature points, less its mean on each connected surface."""
-        values, surfaces = trace[self.nodes] @ self.trace_shapes.T, self.boundary.surfaces
+    def trace_values(self, trace: Floats) -> Floats:
+        return trace[self.nodes] @ self.trace_shapes.T
+
+    def less_means(self, values: Floats) -> Floats:
+        """Values at the quadrature points, less their mean on each connected surface."""
+        surfaces = self.boundary.surfaces
         integrals = np.bincount(surfaces, (values * self.dx).sum(axis=1))
         return values - (integrals / np.bincount(surfaces, self.boundary.sizes))[surfaces, None]
 
@@ -117,9 +120,9 @@ class BoundarySpaces:
         i, j = np.broadcast_arrays(rows[:, :, None], self.nodes[:, None])
         return coo_array((local.ravel(), (i.ravel(), j.ravel()))).tocsr()
 
-    def trace_mass(self) -> csr_array:
+    def trace_mass(self, weights: Floats | float = 1.0) -> csr_array:
         block = (self.trace_shapes.T * self.weights) @ self.trace_shapes
-        return self._matrix(np.multiply.outer(self.boundary.sizes, block), self.nodes)
+        return self._matrix(np.multiply.outer(weights * self.boundary.sizes, block), self.nodes)
 
     @cached_property
     def mixed_mass(self) -> csr_array:

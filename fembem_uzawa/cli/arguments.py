@@ -29,6 +29,7 @@ examples:
   fembem-uzawa example zshape --plot zshape.png
   fembem-uzawa example lshape --alpha 0.05 --gamma 0.95 --rtol 0 --max-elements 10000
   fembem-uzawa example fichera --output fichera.vtu
+  fembem-uzawa example team20 --plot team20.png
 """
 SOLVE_HELP = """\
 a material is one of:
@@ -63,7 +64,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
     for name, summary, epilog, add_options in (
-        ("example", "solve a problem with a known solution, and print its errors", EXAMPLE_HELP, _example),
+        ("example", "solve a problem with a known or measured result, and compare", EXAMPLE_HELP, _example),
         ("solve", "compute the magnetic field in and around a meshed body", SOLVE_HELP, _solve),
         ("info", "list a mesh's dimension, size and regions", f"example:\n  {PROGRAM} info part.msh", _mesh),
     ):
@@ -131,7 +132,7 @@ def _accuracy_and_results(parser: argparse.ArgumentParser, picture: str) -> Any:
     add(
         "--rtol",
         type=_number,
-        help="the relative error (default 0.01 in 2D, 0.1 in 3D); 0 runs to --max-elements",
+        help="the relative error (default 0.01 in 2D, 0.1 in 3D, 0.01 for TEAM); 0 runs to --max-elements",
     )
     add("--order", type=_count, default=1, help="the polynomial degree: 1 to 4 in 2D, 1 in 3D (default 1)")
     add("--max-elements", type=_count, metavar="N", help="make no larger mesh")

@@ -2,8 +2,9 @@
 
 import inspect
 from argparse import Namespace
+from typing import Any
 
-from .. import examples
+from .. import examples, team
 from ..applied import uniform_field
 from ..errors import InputError
 from ..iteration.uzawa import Uzawa
@@ -12,7 +13,7 @@ from ..mesh.reading import load_mesh
 from ..problem import Problem
 from . import values
 from .arguments import DEFAULT_GAMMA
-from .reports import magnetic_report, mesh_report
+from .reports import magnetic_report, mesh_report, team13_report, team20_report
 from .running import check_outputs, run
 from .terminal import Status, complain, say
 
@@ -24,11 +25,31 @@ def example(arguments: Namespace) -> Status:
     problem = make() if arguments.material is None else make(arguments.material)
     method = _method(arguments)
     check_outputs(arguments, inputs=[])
+    if problem.coils:
+        return _team(arguments, method)
     # The best rates that the spaces allow: in the body, and on its boundary.
     dim = len(problem.mesh.p)
     slopes = [arguments.order / 2, arguments.order / 2 + 1 / 4] if dim == 2 else [1 / 3]
     panels = {"field": {}, "history": {"slopes": slopes}}
-    return run(problem, arguments, method, panels, lambda solution: f"{solution.history!r}\n\n{solution!r}")
+    return run(
+        [problem],
+        arguments,
+        {"method": method},
+        panels,
+        lambda solution: f"{solution.history!r}\n\n{solution!r}",
+    )
+
+
+def _team(arguments: Namespace, method: Uzawa | None) -> Status:
+    if method:
+        raise InputError("The paper's method is too slow for steel. Leave out --alpha.")
+    panels: dict[str, dict[str, Any]]
+    if arguments.name == "team13":
+        panels = {"field": {"quantity": "B", "plane": ("y", 0.02)}, "surface": {"quantity": "B"}}
+        return run([team.team13()], arguments, {"goal": team.mean_of_sections}, panels, team13_report)
+    panels = {"field": {"quantity": "B", "plane": "y"}, "surface": {"quantity": "B"}}
+    problems = [team.team20(ampere_turns) for ampere_turns in team.FORCES_20]
+    return run(problems, arguments, {"goal": team.pull_on_pole}, panels, team20_report)
 
 
 def _method(arguments: Namespace) -> Uzawa | None:
@@ -58,9 +79,9 @@ def solve(arguments: Namespace) -> Status:
     if not (arguments.field or arguments.source or any(isinstance(law, Magnet) for law in materials)):
         complain("warning", "Nothing makes a field, so it is zero. Give --field, --source or a magnet.")
     return run(
-        problem,
+        [problem],
         arguments,
-        None,
+        {},
         {kind: {"quantity": "B"} for kind in (["field"] if dim == 2 else ["field", "surface"])},
         lambda solution: f"{solution!r}\n\n{magnetic_report(solution, arguments.probe, arguments.scale)}",
     )

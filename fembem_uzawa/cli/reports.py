@@ -6,7 +6,9 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 import skfem
 
+from .. import team
 from ..arrays import Floats
+from ..iteration.history import with_error_bar
 from ..mesh.simplices import determinants
 from ..solution import Solution
 
@@ -47,6 +49,26 @@ def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale
         unit = "m" if scale == 1 else f"{scale:g} m"
         parts.append(_table([f"probe [{unit}]", "u [A]", *H, *B], rows))
     return "\n\n".join(parts)
+
+
+def team13_report(solution: Solution) -> str:
+    computed, measured = team.section_means(solution), team.measured_sections()
+    deviations = computed / measured.mean(axis=0) - 1
+    rows = [
+        [str(number), *(f"{B:.3f}" for B in values), f"{deviation:+.1%}"]
+        for number, (*values, deviation) in enumerate(zip(computed, *measured, deviations, strict=True), 1)
+    ]
+    table = _table(["section", "computed B [T]", "specimen 1", "specimen 2", "off their mean"], rows)
+    return f"{solution!r}\n\n{table}\n\nmean deviation: {np.abs(deviations).mean():.1%}"
+
+
+def team20_report(*solutions: Solution) -> str:
+    rows = [
+        [str(turns), with_error_bar(s.goal, s.goal_error), f"{force:.1f}", f"{s.goal / force - 1:+.1%}"]
+        for s, (turns, force) in zip(solutions, team.FORCES_20.items(), strict=False)
+    ]
+    table = _table(["ampere-turns", "computed force [N]", "measured", "deviation"], rows)
+    return f"{solutions[-1]!r}\n\n{table}"
 
 
 def _numbers(values: Iterable[float]) -> list[str]:

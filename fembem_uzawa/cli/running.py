@@ -3,11 +3,10 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError
-from ..iteration.uzawa import Uzawa
 from ..output.destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, PICTURE_SUFFIXES, destinations
 from ..problem import Problem
 from ..solution import Solution
@@ -29,18 +28,27 @@ def check_outputs(arguments: Namespace, inputs: list[str]) -> None:
 
 
 def run(
-    problem: Problem,
+    problems: Sequence[Problem],
     arguments: Namespace,
-    method: Uzawa | None,
+    options: Mapping[str, Any],
     panels: Mapping[str, dict[str, Any]],
-    report: Callable[[Solution], str],
+    report: Callable[..., str],
 ) -> Status:
-    solution, status = _solve(problem, arguments, method)
-    if solution is None:
+    """Solve each from the last one's result. `report` gets all solutions; files and plots are of the last."""
+    solutions: list[Solution] = []
+    for problem in problems:
+        solution, status = _solve(
+            problem, arguments, {**options, "start": solutions[-1] if solutions else None}
+        )
+        solutions += [solution] if solution else []
+        if status is not Status.DONE:
+            break
+    if not solutions:
         return status
+    solution = solutions[-1]
     # Neither a full disk nor a closed pipe may cost the results that the other could still deliver.
     try:
-        say(report(solution))
+        say(report(*solutions))
     finally:
         for path in filter(None, (arguments.output, arguments.history)):
             solution.save(path)
@@ -51,12 +59,15 @@ def run(
     return status
 
 
-def _solve(problem: Problem, arguments: Namespace, method: Uzawa | None) -> tuple[Solution | None, Status]:
-    options = {name: getattr(arguments, name) for name in ("order", "rtol", "max_elements", "backend")}
+def _solve(
+    problem: Problem, arguments: Namespace, options: Mapping[str, Any]
+) -> tuple[Solution | None, Status]:
+    given = {name: getattr(arguments, name) for name in ("order", "rtol", "max_elements", "backend")}
+    options = {**options, **{name: value for name, value in given.items() if value is not None}}
     try:
         # Held back until the progress bar has left its line.
         with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
-            solution = solve(problem, method=method, progress=sys.stderr.isatty(), **options)
+            solution = solve(problem, progress=sys.stderr.isatty(), **options)
     except (ConvergenceError, KeyboardInterrupt) as stop:
         last = getattr(stop, "solution", None)
         last = last if last is not None and last.history else None

@@ -11,8 +11,9 @@ from .space import Space
 class InteriorField:
     """u + `shift`."""
 
-    def __init__(self, data: Data, space: Space, u: Floats, shift: float) -> None:
+    def __init__(self, data: Data, space: Space, u: Floats, shift: float, circulating: Floats | None) -> None:
         self._data, self._space, self._u, self._shift = data, space, u, shift
+        self._circulating = circulating
 
     @cached_property
     def locate(self) -> Locator:
@@ -21,8 +22,13 @@ class InteriorField:
 
     def __call__(self, elements: Ints, local: Floats) -> tuple[Floats, Floats]:
         """Values (n,) and gradients (d, n), at barycentric coordinates (d + 1, n) in the `elements`."""
-        value, gradient = self._space.evaluate(self._u, elements, local[:, :, None])
-        return value[:, 0] + self._shift, gradient[:, :, 0]
+        value, gradient = self.on_elements(elements, local[:, :, None])
+        return value[:, 0], gradient[:, :, 0]
+
+    def on_elements(self, elements: Ints | slice, local: Floats) -> tuple[Floats, Floats]:
+        """As `Space.evaluate`."""
+        value, gradient = self._space.evaluate(self._u, elements, local, self._circulating)
+        return value + self._shift, gradient
 
     def flux(self, elements: Ints, x: Floats, gradient: Floats) -> Floats:
         return self._data.flux(self._space.triangulation.roots[elements], x, gradient)

@@ -36,7 +36,7 @@ class Response(NamedTuple):
 
 def _quadrature_degree(data: Data, space: Space, with_mass: bool) -> int:
     """The lowest that is exact for constant coefficients, and 2p or more for the user's functions."""
-    varying = data.convection or data.reaction or any(map(callable, data.sources))
+    varying = data.convection or data.reaction or any(map(callable, data.volume_sources))
     if varying or not data.uniform_laws:
         degrees = range(2 * space.order + 1, HIGHEST_DEGREE[space.dim] + 1)
         affordable = [
@@ -68,8 +68,8 @@ class InteriorOperator:
         """The L² projection onto the polynomials that the rule can tell apart, of degree p at most."""
         return Fit(self.fit_degree, self.rule, self.weights)
 
-    def field(self, u: Floats) -> Field:
-        return Field(*self.space.evaluate(u, slice(None), self.rule))
+    def field(self, u: Floats, circulating: Floats | None = None) -> Field:
+        return Field(*self.space.evaluate(u, slice(None), self.rule, circulating))
 
     def _piecewise(
         self, items: Sequence[Any], owners: Ints, evaluate: Callable[[Any, Any], Floats]
@@ -112,10 +112,10 @@ class InteriorOperator:
 
     @cached_property
     def _minus_source(self) -> Floats | None:
-        if not any(self.data.sources):
+        if not any(self.data.volume_sources):
             return None
         return -self._piecewise(
-            self.data.sources, self.data.source_of_root, lambda f, e: sample(f, self.x[:, e])
+            self.data.volume_sources, self.data.source_of_root, lambda f, e: sample(f, self.x[:, e])
         )
 
     def response(self, u: Field) -> Response:

@@ -55,8 +55,13 @@ class Space:
         corners = self.triangulation.points[:, self.triangulation.t[:, elements], None]
         return corners[:, 0] + sum((corners[:, k] - corners[:, 0]) * local[k] for k in range(1, self.dim + 1))
 
-    def evaluate(self, u: Floats, elements: Ints | slice, local: Floats) -> tuple[Floats, Floats]:
-        """u (elements, n) and ∇u (d, elements, n), at coordinates as in `points`."""
+    def evaluate(
+        self, u: Floats, elements: Ints | slice, local: Floats, circulating: Floats | None = None
+    ) -> tuple[Floats, Floats]:
+        """u (elements, n) and ∇u + g (d, elements, n), at coordinates as in `points`.
+
+        `circulating` is g (d, roots): the part of the field that has no potential.
+        """
         coefficients = u[self.element_dofs[:, elements]]
         level = coefficients[0].copy()
         coefficients -= level  # On a tiny element the level of u would swamp its slope.
@@ -66,7 +71,10 @@ class Space:
         else:
             values = np.einsum("eqi,ie->eq", values, coefficients)
             slopes = np.einsum("keqi,ie->keq", slopes, coefficients)
-        return values + level[:, None], np.einsum("kde,keq->deq", self.mapping.invA[:, :, elements], slopes)
+        gradient = np.einsum("kde,keq->deq", self.mapping.invA[:, :, elements], slopes)
+        if circulating is not None:
+            gradient += circulating[:, self.triangulation.roots[elements], None]
+        return values + level[:, None], gradient
 
     def from_nodes(self, values: Floats) -> Floats:
         """The function with `values` (elements, n) at each element's nodes."""

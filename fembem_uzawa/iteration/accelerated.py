@@ -73,10 +73,15 @@ class Accelerated:
 def _first_guess(state: State) -> State:
     """A body of air leaves the applied potential as it is."""
     level = state.level
-    if state.u.any() or level.data.applied is None or not np.allclose(state.tangent, 1.0):
+    if (
+        state.u.any()
+        or not (level.data.sources and level.data.has_potential)
+        or not np.allclose(state.tangent, 1.0)
+    ):
         return state
     nodes = level.space.points(slice(None), level.space.local_nodes)
-    return replace(state, u=level.space.from_nodes(level.data.applied_potential(nodes)) - level.jumps.offset)
+    potential = np.sum([source.potential(nodes) for source in level.data.sources], axis=0)
+    return replace(state, u=level.space.from_nodes(potential) - level.jumps.offset)
 
 
 def _solve_and_estimate(newton: Newton, state: State, expected: float, target: Target) -> Step:

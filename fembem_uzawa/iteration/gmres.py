@@ -23,6 +23,7 @@ class Cycle(NamedTuple):
     residual: Floats  # as the recurrence has it
     residual_gap: float  # a bound on its distance from the true residual, relative to the right-hand side
     least_singular_value: float  # of the Hessenberg matrix: the error is up to the residual over it
+    largest_image: float  # of a basis vector
 
 
 def gmres(
@@ -30,14 +31,16 @@ def gmres(
     metric: Callable[[Floats], Floats],
     rhs: Floats,
     reduction: float,
+    largest: float,
 ) -> Cycle:
     """Minimise the residual of image(x) = rhs in the norm (v · metric(v))^½.
 
     `operator(x, accuracy)` returns the image, the density φ(x) found on the way, and the relative accuracy
-    it reached. A product may be the less accurate, the smaller the residual already is.
+    it reached. A product may be the less accurate, the smaller the residual already is. It must be
+    the more accurate, the more the operator can enlarge a vector: `largest` is a first guess of that factor.
     """
     limit = int(np.clip(BASIS_SIZE / len(rhs), LEAST_STEPS, MAX_STEPS))
-    basis, densities, errors, largest = np.empty((limit + 1, len(rhs))), [], [], 1.0
+    basis, densities, errors = np.empty((limit + 1, len(rhs))), [], []
     hessenberg, normal = np.zeros((limit + 1, limit)), np.zeros(limit + 1)
     size = abs(inner(rhs, metric(rhs))) ** 0.5
     basis[0], normal[0] = rhs / size, 1.0
@@ -69,4 +72,5 @@ def gmres(
         np.einsum("kn,k->n", basis[: count + 1], target - matrix @ y),
         float(np.linalg.norm(y * errors * np.linalg.norm(matrix, axis=0))) / size,
         float(singular_values[-1]),
+        float(np.linalg.norm(matrix, axis=0).max()),
     )

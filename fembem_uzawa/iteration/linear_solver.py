@@ -30,6 +30,9 @@ class LinearSolver:
     def __init__(self, coupling: str) -> None:
         self._automatic, self._symmetric = coupling == "auto", coupling == "symmetric"
         self.bem, self.fem = Solver("auto"), Solver("auto")
+        # Across a narrow gap the exterior is far stiffer than the Riesz map knows, and inner errors grow by
+        # that.
+        self._largest = 1.0
 
     def choose_coupling(self, linearisation: Linearisation) -> None:
         """Once symmetric, always symmetric: the discrete problem must not alternate."""
@@ -62,4 +65,8 @@ class LinearSolver:
             update, inexactness = linearisation.riesz(self.fem, image, accuracy)  # [ii]
             return update, phi, max(inexactness, error / (abs(inner(phi, load)) ** 0.5 or 1.0))
 
-        return gmres(uzawa_step, lambda v: linearisation.metric(v, boundary_weight), w, reduction)
+        cycle = gmres(
+            uzawa_step, lambda v: linearisation.metric(v, boundary_weight), w, reduction, self._largest
+        )
+        self._largest = max(cycle.largest_image / 2, self._largest / 2, 1.0)
+        return cycle

@@ -40,7 +40,11 @@ class Level(Releasable):
             self.jumps, self.exterior = coarse.jumps, coarse.exterior
         else:
             spaces = BoundarySpaces(mesh.boundary, order, data.length)
-            self.jumps = Jumps(data, spaces, coarse.jumps.subtracted if coarse else None)
+            self.jumps = (
+                coarse.jumps.refined(spaces)
+                if coarse
+                else Jumps(data, spaces, mesh.on_facets(data.circulations.field))
+            )
             self.exterior = ExteriorOperator(spaces, kernels, coarse.exterior if coarse else None)
         self.spaces = self.exterior.spaces
 
@@ -50,7 +54,7 @@ class Level(Releasable):
 
     @releasable
     def trace(self) -> Trace:
-        return Trace(self.space, self.spaces)
+        return Trace(self.space, self.spaces, self.mesh.boundary)
 
     @releasable
     def interior(self) -> InteriorOperator:
@@ -123,7 +127,7 @@ class State(Releasable):
     @releasable
     def field(self) -> Field:
         level = self.level
-        value, grad = level.interior.field(self.u)
+        value, grad = level.interior.field(self.u, level.data.circulations.field)
         return Field(value + self.shift if level.data.reaction else value, grad)
 
     @releasable
@@ -175,9 +179,15 @@ class State(Releasable):
         """What a user can read. It holds on to none of the level's memory."""
         level = self.level
         unknowns = Unknowns(
-            self.u, self.phi, self.shift, self.net_flux, level.jumps.subtracted, squared_indicators
+            self.u,
+            self.phi,
+            self.shift,
+            self.net_flux,
+            level.jumps.subtracted,
+            squared_indicators,
+            level.data.circulations.field,
         )
-        return Fields(level.data, level.mesh, level.order, unknowns)
+        return Fields(level.data, level.mesh, level.order, unknowns, level.jumps.gradients)
 
     def with_update(self, w: Floats) -> "State":
         state = replace(self, w=w)

@@ -94,6 +94,7 @@ class Entry(NamedTuple):
     value: Floats
     atol: float
     functionals: list[Functional]  # their errors add in squares to that of the value
+    quadrature_error: float
 
 
 class GoalTarget:
@@ -118,8 +119,8 @@ class GoalTarget:
         dual = DualProblem(state, weights, locate, solver, linearisation())
         goal, shortfalls, zeros, tolerances = {}, {}, [], [1.0]
         marks = np.zeros(len(state.level.mesh))
-        for key, (value, atol, functionals) in entries.items():
-            bar = self._bars[key].update(value, functionals, dual, norms, indicators)
+        for key, (value, atol, functionals, quadrature_error) in entries.items():
+            bar = self._bars[key].update(value, quadrature_error, functionals, dual, norms, indicators)
             goal[key], size = (value, bar.error), float(np.linalg.norm(value))
             allowed = atol + self._rtol * size
             shortfalls[key] = bar.error / allowed if allowed else np.inf if bar.error else 0.0

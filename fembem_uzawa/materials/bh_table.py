@@ -1,18 +1,17 @@
 """Reading and checking B-H tables."""
 
-import math
 from collections.abc import Iterator, Sequence
 from os import PathLike
 
 import numpy as np
 
 from ..arrays import Floats
+from ..constants import MU_0
 from ..errors import InputError
 from ..text import decode, read_bytes
 from . import spreadsheet
 from .bh_header import CURE, candidates, choose
 
-MU_0 = 4e-7 * math.pi
 # A column without a unit is in SI only if that makes a real material. None carries 10 T in a data sheet,
 LARGEST_FLUX_DENSITY = 10.0
 # and common steel seems more permeable than this if its H is in Oe or kA/m.

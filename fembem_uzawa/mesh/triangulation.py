@@ -81,6 +81,10 @@ class Triangulation:
         """(d + 1, elements): each side's flat index as seen from the neighbour; on Γ its own."""
         return twin_sides(self.t, self.points.shape[1]).reshape(self.t.shape)
 
+    def on_facets(self, by_root: Floats | None) -> Floats | None:
+        """Vectors (d, roots), as the facets of Γ have them."""
+        return None if by_root is None else by_root[:, self.roots[self.boundary.facets.elements]]
+
     def plain_mesh(self) -> skfem.Mesh:
         return (skfem.MeshTri if self.dim == 2 else skfem.MeshTet)(self.points, self.t, sort_t=False)
 

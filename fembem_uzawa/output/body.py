@@ -12,9 +12,9 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from ..arrays import Floats
 from ..errors import InputError
 from ..results.fields import Fields
-from .canvas import axes_for, frame_plane, frame_space
+from .canvas import COPPER, axes_for, frame_plane, frame_space
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
-from .regions import first_memberships, region_numbers
+from .regions import extent, first_memberships, region_numbers, source_outlines
 
 UNNAMED = to_rgb("0.88")
 # The light shades first, on which dark edges show best.
@@ -26,7 +26,7 @@ BRIGHTNESS = np.array([0.85, 0.7, 1.0])
 
 
 def plot_mesh(fields: Fields, *, ax: Any = None) -> Any:
-    mesh, (low, high) = fields.mesh, fields.data.box
+    mesh, (low, high) = fields.mesh, extent(fields)
     ax = axes_for(ax, mesh.dim)
     names = list(first_memberships(fields))
     colours = np.vstack([UNNAMED, PALETTE[np.arange(len(names)) % len(PALETTE)]])
@@ -41,6 +41,7 @@ def plot_mesh(fields: Fields, *, ax: Any = None) -> Any:
         shades = BRIGHTNESS @ mesh.boundary.normals**2
         _draw_surface(ax, fields, facecolors=colours[numbers] * shades[:, None], edgecolors="0.15")
         frame_space(ax, low, high)
+    _draw_coils(ax, fields)
     ax.set_title(f"{len(mesh):,} {'triangles' if mesh.dim == 2 else 'tetrahedra'}")
     if shown := np.unique(numbers[numbers > 0]).tolist():
         _add_legend(ax, [names[number - 1] for number in shown], colours[shown])
@@ -59,7 +60,8 @@ def plot_surface(fields: Fields, *, ax: Any = None, quantity: str = "flux") -> A
     surface = _draw_surface(
         ax, fields, array=shown, cmap=style.colour_map, norm=scale, edgecolors=(0, 0, 0, 0.45)
     )
-    frame_space(ax, *fields.data.box, style.length_unit)
+    _draw_coils(ax, fields)
+    frame_space(ax, *extent(fields), style.length_unit)
     add_colour_bar(ax, surface, shown, style.label, shrink=0.7)
     return ax
 
@@ -69,6 +71,11 @@ def _draw_surface(ax: Any, fields: Fields, **style: Any) -> Any:
     surface = Poly3DCollection(corners, linewidths=_edge_width(len(corners)), **style)
     ax.add_collection3d(surface)
     return surface
+
+
+def _draw_coils(ax: Any, fields: Fields) -> None:
+    for line in source_outlines(fields):
+        ax.plot(*line, color=COPPER, linewidth=1.0, zorder=10)
 
 
 def _edge_width(triangles: int) -> float:

@@ -9,11 +9,12 @@ from matplotlib.colors import Normalize
 from ..arrays import Bools, Floats
 from ..errors import InputError
 from ..results.fields import Fields
+from ..sources.shapes import Solid
 from ..user_data import finite_array
-from .canvas import axes_for, frame_plane
+from .canvas import COPPER, axes_for, frame_plane
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
 from .raster import Raster, rasterize
-from .regions import outlines
+from .regions import extent, outlines, source_outlines
 from .section import Section, section_of
 
 # The air shown on each side, against the body's longer side: enough to see the stray field turn round.
@@ -48,6 +49,7 @@ def plot_field(
     for facets, width in zip(outlines(fields), (1.4, 0.9), strict=True):
         lines = LineCollection(list(section.cut(facets)), colors="black", linewidths=width, capstyle="round")
         ax.add_collection(lines).set_zorder(3)
+    _draw_coils(ax, fields, raster, section)
     frame_plane(ax, box, section.axes, style.length_unit)
     if section.title:
         ax.set_title(f"{section.title} {style.length_unit}".strip())
@@ -57,7 +59,7 @@ def plot_field(
 
 
 def _around_the_body(fields: Fields, section: Section) -> Floats:
-    box = np.array(fields.data.box).T[section.axes]
+    box = np.array(extent(fields)).T[section.axes]
     return box + MARGIN * np.ptp(box, axis=1).max() * np.array([-1, 1])
 
 
@@ -68,6 +70,18 @@ def _checked(window: Any) -> Floats:
             f"window must be (left, right, bottom, top) with left < right and bottom < top, not {window!r}."
         )
     return box.reshape(2, 2)
+
+
+def _draw_coils(ax: Any, fields: Fields, raster: Raster, section: Section) -> None:
+    style: dict[str, Any] = {"colors": COPPER, "linewidths": 1.8, "linestyles": "solid", "zorder": 4}
+    if section.normal is None and (lines := source_outlines(fields)):
+        ax.add_collection(LineCollection([line.T for line in lines], capstyle="round", **style))
+    points = section.embed(np.array(np.meshgrid(raster.x, raster.y)))
+    for shape in (coil.shape for coil in fields.data.coils.values() if isinstance(coil.shape, Solid)):
+        # Widened by a pixel, so that the thinnest wire shows.
+        depths = shape.depth(points.reshape(3, -1)).reshape(points.shape[1:]) + raster.x[1] - raster.x[0]
+        if depths.min() < 0 < depths.max():
+            ax.contour(raster.x, raster.y, depths, [0], **style)
 
 
 def _draw_equipotentials(ax: Any, raster: Raster, scale: Normalize) -> None:

@@ -71,4 +71,4 @@ def _for_meshio(grid: Grid, spelled: Callable[[str], str]) -> Any:
 
     cell_data = {spelled(NOT_IN_XML.sub("\ufffd", name)): [values] for name, values in grid.cell_data.items()}
     kind = "triangle" if grid.cells.shape[1] == 3 else "tetra"
-    return meshio.Mesh(grid.points, [(kind, grid.cells)], {"u": grid.u}, cell_data)
+    return meshio.Mesh(grid.points, [(kind, grid.cells)], grid.point_data, cell_data)

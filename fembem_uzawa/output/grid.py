@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from ..constants import MU_0
 from ..fem.space import Space
-from ..materials.bh_curve import MU_0
 from ..mesh.formats.cell_data import SKFEM_SUBDOMAIN
 from ..mesh.simplices import determinants
 from ..results.fields import Fields
@@ -18,7 +18,7 @@ class Grid(NamedTuple):
 
     points: Floats
     cells: Ints
-    u: Floats
+    point_data: dict[str, Floats]
     cell_data: dict[str, Floats]
 
 
@@ -31,7 +31,7 @@ def grid_of(fields: Fields) -> Grid:
     elements = np.arange(len(space.triangulation), dtype=np.int32).repeat(len(pieces))
 
     centres = space.local_nodes[:, pieces].mean(axis=2)
-    gradient = space.evaluate(fields.unknowns.u, everywhere, centres)[1].reshape(space.dim, -1)
+    gradient = fields.interior.on_elements(everywhere, centres)[1].reshape(space.dim, -1)
     flux = fields.interior.flux(elements, space.points(everywhere, centres).reshape(space.dim, -1), gradient)
     vectors = {"gradient": gradient, "flux": flux, "H": -gradient, "B": -MU_0 * flux}
     cell_data = {name: _in_space(values) for name, values in vectors.items()}
@@ -44,7 +44,9 @@ def grid_of(fields: Fields) -> Grid:
         cell_data["subdomain"] = region_numbers(fields)[roots]
     for name, members in memberships.items():
         cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
-    return Grid(_in_space(nodes), cells, fields.coefficients(), cell_data)
+    # Where a coil links the body, u is no potential of the field.
+    point_data = {"u": fields.coefficients()} if fields.unknowns.circulating is None else {}
+    return Grid(_in_space(nodes), cells, point_data, cell_data)
 
 
 def _pieces(space: Space) -> Ints:

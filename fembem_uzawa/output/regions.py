@@ -22,6 +22,17 @@ def region_numbers(fields: Fields) -> Ints:
     return numbers
 
 
+def source_outlines(fields: Fields) -> list[Floats]:
+    """Lines (d, n) that show the coils."""
+    return [line for source in fields.data.sources for line in source.outlines()]
+
+
+def extent(fields: Fields) -> tuple[Floats, Floats]:
+    """The lowest and highest coordinates of the body and its coils."""
+    points = np.hstack([np.transpose(fields.data.box), *source_outlines(fields)])
+    return points.min(axis=1), points.max(axis=1)
+
+
 def outlines(fields: Fields) -> tuple[Floats, Floats]:
     """The corners (facets, d, d) of the body's boundary, and of the facets between subdomains."""
     mesh = fields.data.mesh

@@ -1,27 +1,28 @@
 """A discrete solution as fields on the whole plane or space."""
 
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import skfem
-from numpy.typing import ArrayLike
 
 from ..arrays import Bools, Floats, Ints
 from ..bem.data import Jumps
-from ..bem.evaluation import ExteriorField
+from ..bem.evaluation import ExteriorField, HarmonicBodies
 from ..bem.spaces import BoundarySpaces
+from ..constants import MU_0
 from ..coupling import Trace
 from ..errors import InputError
 from ..fem.evaluation import InteriorField
 from ..fem.operator import InteriorOperator
 from ..fem.space import Space
-from ..materials.bh_curve import MU_0
 from ..mesh.tags import subdomain_elements
+from ..mesh.topology import connected_parts
 from ..mesh.triangulation import Triangulation
 from ..problem import Data
-from ..user_data import finite_array
-from .harmonic import harmonic_bodies
+from .functionals import Result
+from .harmonic import HarmonicParts, harmonic_parts
 
 # Points are evaluated this many at a time, which bounds the memory.
 CHUNK = 50_000
@@ -35,12 +36,6 @@ QUANTITIES = {
 }
 
 
-def base_and_factor(quantity: str) -> tuple[str, float]:
-    if quantity not in (names := list(QUANTITIES)):
-        raise InputError(f"quantity must be one of {', '.join(map(repr, names))}, not {quantity!r}.")
-    return QUANTITIES[quantity]
-
-
 @dataclass(frozen=True)
 class Unknowns:
     """What the iteration leaves behind. The solution is `u` + `shift`."""
@@ -51,11 +46,22 @@ class Unknowns:
     net_flux: float
     subtracted: Bools
     squared_indicators: Floats
+    circulating: Floats | None = None  # g (d, roots): the gradient is ∇u + g
 
 
 class Fields:
-    def __init__(self, data: Data, mesh: Triangulation, order: int, unknowns: Unknowns) -> None:
+    def __init__(
+        self,
+        data: Data,
+        mesh: Triangulation,
+        order: int,
+        unknowns: Unknowns,
+        on_boundary: list[Floats] | None = None,
+    ) -> None:
+        """`on_boundary` has the sources' gradients on Γ, if they are at hand."""
         self.data, self.mesh, self.order, self.unknowns = data, mesh, order, unknowns
+        self.on_boundary = on_boundary
+        self._results: dict[Hashable, Floats] = {}
 
     @cached_property
     def space(self) -> Space:
@@ -73,23 +79,37 @@ class Fields:
     @cached_property
     def jumps(self) -> Jumps:
         spaces = BoundarySpaces(self.mesh.boundary, self.order, self.data.length)
-        return Jumps(self.data, spaces, self.unknowns.subtracted)
+        # Format 1 stored one row, whether or not a field was applied.
+        subtracted = np.broadcast_to(self.unknowns.subtracted, (len(self.data.sources), len(spaces.regions)))
+        return Jumps(
+            self.data, spaces, self.mesh.on_facets(self.unknowns.circulating), subtracted, self.on_boundary
+        )
 
     @cached_property
     def interior(self) -> InteriorField:
-        return InteriorField(self.data, self.space, self.unknowns.u, self.unknowns.shift)
+        return InteriorField(
+            self.data, self.space, self.unknowns.u, self.unknowns.shift, self.unknowns.circulating
+        )
 
     @cached_property
     def exterior(self) -> ExteriorField:
         known, jumps = self.unknowns, self.jumps
-        trace = Trace(self.space, jumps.spaces)(known.u) - jumps.trace
-        bodies = harmonic_bodies(self.data, self.space, known.u)
+        trace = Trace(self.space, jumps.spaces, self.mesh.boundary)(known.u) - jumps.trace
+        parts = connected_parts(self.data.mesh.t.T)[self.mesh.roots]
+        (harmonic, permeability, magnetization), own = (
+            self.harmonic_parts(parts),
+            parts[self.mesh.boundary.facets.elements],
+        )
+        bodies = HarmonicBodies(np.where(harmonic[own], own, -1), permeability[own], magnetization[:, own])
         return ExteriorField(jumps, bodies, known.density, trace, known.shift, known.net_flux)
+
+    def harmonic_parts(self, parts: Ints) -> HarmonicParts:
+        return harmonic_parts(self.data, self.space, self.unknowns.u, self.unknowns.circulating, parts)
 
     @cached_property
     def _element_integrals(self) -> dict[str, Floats]:
         operator = InteriorOperator(self.data, self.space, with_mass=False)
-        value, gradient = operator.field(self.unknowns.u)
+        value, gradient = operator.field(self.unknowns.u, self.unknowns.circulating)
         parts = {
             "potential": value + self.unknowns.shift,
             "gradient": gradient,
@@ -97,9 +117,18 @@ class Fields:
         }
         return {name: (values * operator.dx).sum(axis=-1) for name, values in parts.items()}
 
+    def base_and_factor(self, quantity: str) -> tuple[str, float]:
+        if quantity not in (names := list(QUANTITIES)):
+            raise InputError(f"quantity must be one of {', '.join(map(repr, names))}, not {quantity!r}.")
+        if quantity == "potential" and not self.data.has_potential:
+            raise InputError(
+                "The field of a coil or of a magpylib source has no single-valued potential here. Use H or B."
+            )
+        return QUANTITIES[quantity]
+
     def integrals(self, quantity: str) -> Floats:
         """Over each element, which is the last axis."""
-        base, factor = base_and_factor(quantity)
+        base, factor = self.base_and_factor(quantity)
         return factor * self._element_integrals[base]
 
     def elements_of(self, subdomain: str | None) -> Bools:
@@ -116,16 +145,13 @@ class Fields:
             raise InputError(f"The subdomain {subdomain!r} has no elements. Name another.")
         return own
 
-    def checked_points(self, x: ArrayLike) -> Floats:
-        points, dim = finite_array(x, "x"), self.mesh.dim
-        if points.shape[:1] != (dim,):
-            hint = " Transpose them." if points.shape[-1:] == (dim,) else ""
-            raise InputError(
-                f"x has shape {points.shape}, but points in {dim}D have shape ({dim}, ...).{hint}"
-            )
-        return points
+    # A goal sees the solution only through the methods below, which `goals.py` records.
 
-    # A goal sees the solution only through the four methods below, which `goals.py` records.
+    def result(self, key: Hashable, compute: Callable[[], Result]) -> Floats:
+        """The values of a force or a flux linkage, which are kept under `key`."""
+        if key not in self._results:
+            self._results[key] = compute().values
+        return self._results[key].copy()
 
     def coefficients(self) -> Floats:
         return self.unknowns.u + self.unknowns.shift
@@ -139,7 +165,7 @@ class Fields:
 
     def at(self, quantity: str, x: Floats) -> Floats:
         """At points (d, ...): of shape (...) for the potential, and else (d, ...)."""
-        base, factor = base_and_factor(quantity)
+        base, factor = self.base_and_factor(quantity)
         flat = x.reshape(len(x), -1)
         value, vector = np.empty(flat.shape[1]), np.empty(flat.shape)
         for start in range(0, len(value), CHUNK):
@@ -154,4 +180,6 @@ class Fields:
                     )
             if len(outside):
                 value[outside], vector[:, outside] = self.exterior(flat[:, outside])
+                for source in self.data.sources if base == "flux" else ():
+                    vector[:, outside] -= source.magnetization(flat[:, outside])
         return factor * (value.reshape(x.shape[1:]) if base == "potential" else vector.reshape(x.shape))

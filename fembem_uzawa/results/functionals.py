@@ -35,3 +35,11 @@ class OverBoundary(NamedTuple):
 Term = AtPoints | OverBody | OverBoundary
 #: The sum of its terms.
 Functional = list[Term]
+
+
+class Result(NamedTuple):
+    """Some numbers, and for any weights the derivative of Σ weights · values."""
+
+    values: Floats
+    error: float  # of the quadrature, in each value
+    derivative: Callable[[Floats], Functional]

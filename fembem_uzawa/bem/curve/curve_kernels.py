@@ -72,7 +72,10 @@ class CurveKernels:
         charges, single = density.reshape(len(ends), -1), np.empty(len(z))
         arguments = (z, ends, charges, _weighted(ends, charges), single)
         in_threads(potentials.single_layer, len(z), *arguments, work=10 * len(z) * len(ends))
-        gradient = _complex_gradient(panels, density, trace, z, nobody)
-        return _cauchy_integral(ends, dipoles, z, nobody).real - single, np.column_stack(
-            [gradient.real, -gradient.imag]
+        return _cauchy_integral(ends, dipoles, z, nobody).real - single, self.gradient(
+            panels, density, trace, x
         )
+
+    def gradient(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> Floats:
+        gradient = _complex_gradient(panels, density, trace, x @ [1, 1j], np.full(len(x), -1))
+        return np.column_stack([gradient.real, -gradient.imag])

@@ -5,13 +5,12 @@ import math
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
-from ...jit import in_threads, kernel
+from ...jit import in_threads, inline, kernel
 from .distant import BLOCK, integrate_distant, is_close, load
 from .geometry import LANES, Record, Records, compact_blocks
 from .pairs import close_pair
 from .segments import SEGMENT_RULE
 from .storage import TILE, is_computed
-from .vectors import inline
 
 # A row's close pairs cost about as much as this many distant ones.
 CLOSE_WORK = 10_000

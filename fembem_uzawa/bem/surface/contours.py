@@ -11,11 +11,11 @@ The inner integrals over S have closed forms again. What remains is singular at 
 however thin the triangles or the gap between them. Edges through the origin drop out of the second line.
 """
 
-from ...jit import kernel, vector_kernel
+from ...jit import inline, kernel, vector_kernel
 from .geometry import Record
 from .segments import grade
 from .triangle import Triangle, View, hat_slopes, hats, single_layer, single_layer_gradient, view
-from .vectors import Vector, combine, cross, dot, inline, minus, plus_times, times
+from .vectors import Vector, combine, cross, dot, minus, plus_times, times
 
 # The integrals of a function and of x times it.
 Moments = tuple[float, Vector]

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ...arrays import Ints
-from ...jit import kernel, vector_kernel
+from ...jit import inline, kernel, vector_kernel
 from .geometry import LANES, Record, Records
 from .rules import DEGREE_2, DEGREE_5
-from .vectors import Vector, combine, dot, in_lane, inline, minus, rows_of, vector
+from .vectors import Vector, combine, dot, in_lane, minus, rows_of, vector
 
 # Distances of two centres, in radii of the larger panel, from which 3 × 3 and 7 × 7 points are enough
 # for an error of a few millionths of the largest entry in the row.

@@ -9,11 +9,11 @@ import math
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...jit import in_threads, kernel, vector_kernel
+from ...jit import in_threads, inline, kernel, vector_kernel
 from .geometry import LANES, Record, Records, compact_blocks
 from .rules import DEGREE_2
 from .triangle import View, double_layers, single_layer, single_layer_gradient, triangle_at, view
-from .vectors import Vector, combine, cross, dot, in_lane, inline, minus, plus_times, rows_of, vector
+from .vectors import Vector, combine, cross, dot, in_lane, minus, plus_times, rows_of, vector
 
 RULE = tuple(map(tuple, DEGREE_2))
 NO_PANEL = -1

@@ -5,7 +5,7 @@ Each function returns ∫∫ 1/r and, for the trial panel's three hat functions 
 
 import numpy as np
 
-from ...jit import kernel, vector_kernel
+from ...jit import inline, kernel, vector_kernel
 from .contours import are_coplanar, contour_integrals
 from .geometry import Record
 from .rules import DEGREE_7
@@ -18,7 +18,7 @@ from .triangle import (
     triangle_at,
     view,
 )
-from .vectors import Vector, Vectors, combine, dot, inline, minus, rows_of, vector
+from .vectors import Vector, Vectors, combine, dot, minus, rows_of, vector
 
 # From this many of its radii away, a panel's 16-point rule integrates the other one's closed form to 10⁻⁶.
 SEPARATED = 2.5

@@ -6,10 +6,10 @@ edge vanishes. Each piece of the segment is as long as it can be with these outs
 
 import numpy as np
 
-from ...jit import kernel
+from ...jit import inline, kernel
 from .geometry import Record
 from .triangle import Triangle
-from .vectors import Vector, cross, dot, inline, minus, norm
+from .vectors import Vector, cross, dot, minus, norm
 
 GAUSS_POINTS = 8
 # The ellipse's major axis over the piece's length. A piece's error is about (κ + √(κ² − 1))⁻¹⁶ = 2·10⁻⁸.

@@ -3,8 +3,7 @@
 import numpy as np
 
 from ...arrays import Bools, Floats
-from ...jit import in_threads, kernel
-from .vectors import inline
+from ...jit import in_threads, inline, kernel
 
 # The side of a square of entries that stays in the cache while it is transposed.
 TILE = 64

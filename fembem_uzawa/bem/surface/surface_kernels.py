@@ -15,6 +15,8 @@ from .storage import mirror
 RESIDUAL_RULE = orbit(0.09, 1 / 3)
 # From this many radii away, three points integrate over a panel well enough for 10⁻⁶ in the sum.
 REACH = 12.0
+# The same for 10⁻⁵, which is enough for a force.
+NEAR_REACH = 6.0
 # Far away only the dipole term may be left, and the rule's error falls no faster. To keep 10⁻⁵ of it, the
 # closed forms reach this many radii times √(radius/diameter).
 DIPOLE_REACH = 200.0
@@ -56,3 +58,9 @@ class CompiledKernels:
         coarseness = geometry["radius"] / np.linalg.norm(np.ptp(panels.points, axis=0))
         reaches = geometry["radius"] * np.maximum(REACH, DIPOLE_REACH * np.sqrt(coarseness))
         return layer_fields(geometry, sources_on(geometry, density, trace, reaches), x)
+
+    def gradient(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> Floats:
+        geometry = measure(panels)
+        return layer_fields(
+            geometry, sources_on(geometry, density, trace, NEAR_REACH * geometry["radius"]), x
+        )[1]

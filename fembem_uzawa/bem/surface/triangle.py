@@ -5,11 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Floats
-from .elementary import arctan2, log1p_ratio
-from .vectors import Vector, Vectors, combine, cross, dot, inline, minus, norm, plus_times, rows_of, times
-
-# A point nearer to an edge than this fraction of its length is on it to rounding; ∫ 1/r stops growing there.
-ON_EDGE = 1e-17
+from ...elementary import along_edge, arctan2
+from ...jit import inline
+from .vectors import Vector, Vectors, combine, cross, dot, minus, norm, plus_times, rows_of, times
 
 
 class Triangle(NamedTuple):
@@ -81,24 +79,6 @@ def distance(triangle: Triangle, x: Vector) -> float:
 
 
 @inline
-def _along_edge(start: float, length: float, gap2: float, ra: float, rb: float) -> Vector:
-    """∫ 1/r, ∫ s/r and ∫ r over start < s < start + length, where r² = s² + gap2 runs from ra² to rb².
-
-    The first is log(1 + length (ra + rb + length)/q) with q = ra rb + a·b for vectors a and b to the ends.
-    Beside the edge that sum cancels, and q = |a × b|²/(ra rb − a·b) takes its place.
-    """
-    inner = start * (start + length) + gap2
-    safe = ra * rb + abs(inner)
-    top = length * (ra + rb + length) * (safe if inner < 0 else 1.0)
-    bottom = length * length * gap2 if inner < 0 else safe
-    floor = ON_EDGE**2 * top
-    log = log1p_ratio(top, bottom if bottom > floor else floor)
-    middle = start + length / 2
-    rise = 2 * length * middle / (ra + rb)
-    return log, rise, (length * (ra + rb) / 2 + middle * rise + gap2 * log) / 2
-
-
-@inline
 def view(triangle: Triangle, x: Vector) -> View:
     """With a, b, c from x to the corners, tan(Ω/2) = 2 area h/(|a||b||c| + |a| b·c + |b| c·a + |c| a·b)."""
     corners, t, m, lengths, normal, area = triangle
@@ -107,9 +87,9 @@ def view(triangle: Triangle, x: Vector) -> View:
     h = -dot(normal, a)
     angle = 2 * arctan2(2 * area * h, ra * (rb * rc + dot(b, c)) + rb * dot(c, a) + rc * dot(a, b))
     d = dot(m[0], a), dot(m[1], b), dot(m[2], c)
-    ab = _along_edge(dot(t[0], a), lengths[0], d[0] * d[0] + h * h, ra, rb)
-    bc = _along_edge(dot(t[1], b), lengths[1], d[1] * d[1] + h * h, rb, rc)
-    ca = _along_edge(dot(t[2], c), lengths[2], d[2] * d[2] + h * h, rc, ra)
+    ab = along_edge(dot(t[0], a), lengths[0], d[0] * d[0] + h * h, ra, rb)
+    bc = along_edge(dot(t[1], b), lengths[1], d[1] * d[1] + h * h, rb, rc)
+    ca = along_edge(dot(t[2], c), lengths[2], d[2] * d[2] + h * h, rc, ra)
     return View(h, angle, d, (ab[0], bc[0], ca[0]), (ab[1], bc[1], ca[1]), (ab[2], bc[2], ca[2]))
 
 

@@ -1,21 +1,12 @@
 """Vectors in space as tuples, which compiled code keeps in registers."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
-from numba.extending import register_jitable
 
 from ...arrays import Floats
+from ...jit import inline
 
 Vector = tuple[float, float, float]
 Vectors = tuple[Vector, Vector, Vector]
-
-# For the parts of a kernel's innermost loop: a call that is left in a loop keeps it from vectorising.
-# Called from Python, such a function runs uncompiled.
-inline: Callable[[Callable[..., Any]], Any] = register_jitable(
-    forceinline=True, error_model="numpy", fastmath={"contract"}, no_cfunc_wrapper=True
-)
 
 
 @inline

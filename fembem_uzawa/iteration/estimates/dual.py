@@ -27,6 +27,8 @@ from .unresolved import saturated_tips
 # What a GMRES cycle may aim at. Its inexact first solves let it reach no more than the finest.
 FINEST_REDUCTION, COARSEST_REDUCTION = 1e-5, 0.03
 MAX_CYCLES = 4
+# A point within so many facet sizes of Γ sees the errors of single facets.
+NEXT_TO_SURFACE = 2.0
 # The relative accuracy to which the algebraic error is measured.
 RESIDUAL_ACCURACY = 0.1
 
@@ -35,7 +37,7 @@ class Dual(NamedTuple):
     indicators: Indicators
     magnitude: float  # the goal without cancellation: ∫ |A′∇u·∇z| in the body, and its like on Γ
     flux: Floats  # the mean size of the dual flux on each element
-    pointwise: bool  # whether the goal reads the field at points in the body
+    pointwise: bool  # whether the goal reads the field at points in or next to the body
     algebraic: float  # what the goal would gain from an exact solve on this mesh
 
 
@@ -126,7 +128,8 @@ class DualProblem:
             if not found.all():
                 x, weights = term.x[:, ~found], term.weights[:, ~found]
                 charges, dipoles = (weights[0], 0 * x) if len(weights) == 1 else (0 * x[0], weights)
-                outside += cauchy_data(self._level.spaces, x, charges, dipoles)
+                data, distance = cauchy_data(self._level.spaces, x, charges, dipoles)
+                outside, pointwise = outside + data, pointwise or distance < NEXT_TO_SURFACE
         flux = by_gradient + apply(transposed(self._state.tangent), by_flux)
         return _Sources(flux, volume[0], outside[0], outside[1], pointwise)
 
@@ -139,7 +142,10 @@ class DualProblem:
             np.sqrt(dot(flux, flux) * dot(state.field.grad, state.field.grad))
         )
         magnitude += float(
-            (np.abs(spaces.density_values(state.phi) * spaces.variation(trace)) * spaces.dx).sum()
+            (
+                np.abs(spaces.density_values(state.phi) * spaces.less_means(spaces.trace_values(trace)))
+                * spaces.dx
+            ).sum()
         )
         if self._linearisation.drift is not None:
             flux += self._linearisation.drift * value

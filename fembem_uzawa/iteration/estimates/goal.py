@@ -15,12 +15,14 @@ from .dual import DualProblem
 from .indicators import Indicators
 from .norms import Norms
 
-# Fitted: the constant until the changes have measured it, and the least one afterwards.
-FIRST_CONSTANT, LEAST_CONSTANT = 0.8, 0.25
-# Fitted. Around a point in the body the terms of the error have either sign, which lowers both constants.
+# Fitted, by dimension: the constant until the changes have measured it, and the least one afterwards.
+FIRST_CONSTANT, LEAST_CONSTANT = {2: 0.8, 3: 0.6}, {2: 0.25, 3: 0.18}
+# Fitted. Around a point in or next to the body the terms of the error have either sign, which lowers both.
 POINTWISE_SHARE = 0.5
-# Fitted: the constant used, over the largest one measured.
-SAFETY = 3.0
+# Fitted, by dimension: the constant used, over the largest one measured. High orders converge less evenly.
+SAFETY = {2: 3.0, 3: 1.8}
+# Fitted. A bar that is the share s of the goal's magnitude grows by the factor 1 + CAUTION s, up to 2.
+CAUTION = 3.0
 # Fitted: the weight of saturated tips, which the tangent does not know of.
 TIP_WEIGHT = 3.0
 # An earlier mesh measures the constant if its bound is larger by a factor in this range.
@@ -58,6 +60,7 @@ class ErrorBar:
     def update(
         self,
         value: Floats,
+        quadrature_error: float,
         functionals: list[Functional],
         dual: DualProblem,
         norms: Norms,
@@ -82,26 +85,29 @@ class ErrorBar:
         shares = shares + TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
         magnitude = float(np.linalg.norm([found.magnitude for found in duals]))
         algebraic = ALGEBRAIC_SAFETY * float(np.linalg.norm([found.algebraic for found in duals]))
-        now = _Record(value, float(shares.sum()), algebraic + QUADRATURE_ERROR[mesh.dim] * magnitude)
+        now = _Record(
+            value, float(shares.sum()), algebraic + quadrature_error + QUADRATURE_ERROR[mesh.dim] * magnitude
+        )
         share = POINTWISE_SHARE if any(found.pointwise for found in duals) else 1.0
-        error = _constant(now, self.records, share) * now.bound + now.noise
+        error = _constant(now, self.records, share, mesh.dim) * now.bound
+        error = error * min(1 + CAUTION * error / (magnitude or np.inf), 2.0) + now.noise
         self.records.append(now)
         return Bar(error, algebraic, magnitude, shares)
 
 
-def _constant(now: _Record, earlier: list[_Record], share: float) -> float:
+def _constant(now: _Record, earlier: list[_Record], share: float, dim: int) -> float:
     """If the error is C D on every mesh, the goal changes by C times the fall of D."""
     low, high = (factor * now.bound for factor in LOOK_BACK)
     coarser = [record for record in earlier if record.bound > low]
     if not coarser:
-        return share * FIRST_CONSTANT
+        return share * FIRST_CONSTANT[dim]
     measured = max(
         (float(np.linalg.norm(record.value - now.value)) - record.noise - now.noise)
         / (record.bound - now.bound)
         for record in coarser
         if record.bound <= high or record is coarser[-1]
     )
-    return max(SAFETY * measured, share * LEAST_CONSTANT)
+    return max(SAFETY[dim] * measured, share * LEAST_CONSTANT[dim])
 
 
 def _squares(norms: Norms, indicators: Indicators) -> Floats:

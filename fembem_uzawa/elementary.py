@@ -1,14 +1,16 @@
-"""Logarithm and arctangent from arithmetic alone: loops that call the C library's do not vectorise."""
+"""Elementary functions from arithmetic alone: loops that call the C library's do not vectorise."""
 
 import math
 
 import numpy as np
 
-from .vectors import inline
+from .jit import inline
 
 MANTISSA_BITS = 52
 LOG_2 = math.log(2)
 TAN_PI_16, TAN_PI_8, TAN_3_PI_16 = (math.tan(k * math.pi / 16) for k in (1, 2, 3))
+# A point nearer to an edge than this fraction of its length is on it to rounding; ∫ 1/r stops growing there.
+ON_EDGE = 1e-17
 
 
 @inline
@@ -47,3 +49,33 @@ def arctan2(y: float, x: float) -> float:
     angle = math.pi / 2 - angle if steep else angle
     angle = math.pi - angle if x < 0 else angle
     return -angle if y < 0 else angle
+
+
+@inline
+def cosine_and_sine(x: float) -> tuple[float, float]:
+    """By Taylor's series, to rounding for |x| ≤ π/4."""
+    w, cosine, sine = x * x, 1.0, 1.0
+    for k in range(8, 0, -1):
+        cosine, sine = (
+            1 - w * (1 / (2 * k * (2 * k - 1))) * cosine,
+            1 - w * (1 / (2 * k * (2 * k + 1))) * sine,
+        )
+    return cosine, x * sine
+
+
+@inline
+def along_edge(start: float, length: float, gap2: float, ra: float, rb: float) -> tuple[float, float, float]:
+    """∫ 1/r, ∫ s/r and ∫ r over start < s < start + length, where r² = s² + gap2 runs from ra² to rb².
+
+    The first is log(1 + length (ra + rb + length)/q) with q = ra rb + a·b for vectors a and b to the ends.
+    Beside the edge that sum cancels, and q = |a × b|²/(ra rb − a·b) takes its place.
+    """
+    inner = start * (start + length) + gap2
+    safe = ra * rb + abs(inner)
+    top = length * (ra + rb + length) * (safe if inner < 0 else 1.0)
+    bottom = length * length * gap2 if inner < 0 else safe
+    floor = ON_EDGE**2 * top
+    log = log1p_ratio(top, bottom if bottom > floor else floor)
+    middle = start + length / 2
+    rise = 2 * length * middle / (ra + rb)
+    return log, rise, (length * (ra + rb) / 2 + middle * rise + gap2 * log) / 2

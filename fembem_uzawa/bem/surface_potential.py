@@ -1,0 +1,41 @@
+"""A potential on Γ from its gradient: how a field without a known potential enters the jump of u."""
+
+from functools import cache
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.linalg import splu
+
+from ..arrays import Floats
+from ..polynomials import Fit, conical_rule, quadrature
+from .spaces import DATA_DEGREE, BoundarySpaces
+
+
+@cache
+def _antiderivative(dim: int) -> tuple[Floats, Floats]:
+    """From derivatives at a facet's quadrature points to their best polynomial, there and at its corners."""
+    (rule, weights), degree = quadrature(dim - 1, DATA_DEGREE[dim]), DATA_DEGREE[dim] // 2 + 1
+    fit, roots = Fit(degree, *conical_rule(dim - 1, 2 * degree)), np.tile(np.sqrt(weights), dim - 1)
+    inverse = np.linalg.pinv(roots[:, None] * np.vstack(list(fit.derivatives(rule))), rtol=1e-9) * roots
+    return fit.values(rule) @ inverse, fit.values(np.eye(dim)) @ inverse
+
+
+def surface_potential(spaces: BoundarySpaces, gradient: Floats) -> Floats:
+    """At the quadrature points, for a `gradient` (d, facets, n) whose tangential part has no circulation.
+
+    A polynomial is fitted on each facet. Their constants make them agree best at the vertices, and vanish at
+    the first vertex of each surface, which refinement keeps.
+    """
+    corners, dim = spaces.boundary.corners, spaces.dim
+    slopes = np.einsum("dfk,dfq->fkq", corners[:, :, 1:] - corners[:, :, :1], gradient).reshape(
+        corners.shape[1], -1
+    )
+    values, at_corners = (slopes @ matrix.T for matrix in _antiderivative(dim))
+    vertices, means = spaces.nodes[:, :dim], at_corners.mean(axis=1, keepdims=True)
+    pinned = np.full(spaces.boundary.surfaces.max() + 1, vertices.max())
+    np.minimum.at(pinned, spaces.boundary.surfaces, vertices.min(axis=1))
+    entries = np.r_[np.tile(np.ravel(np.eye(dim) - 1 / dim), len(vertices)), np.ones(len(pinned))]
+    places = np.r_[vertices.repeat(dim), pinned], np.r_[np.tile(vertices, dim).ravel(), pinned]
+    laplace = splu(coo_array((entries, places)).tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+    potential = laplace.solve(np.bincount(vertices.ravel(), (at_corners - means).ravel()))
+    return values - means + potential[vertices].mean(axis=1, keepdims=True)

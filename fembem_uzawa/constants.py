@@ -1,0 +1,6 @@
+"""Physical constants."""
+
+import math
+
+#: The permeability of free space, in H/m.
+MU_0 = 4e-7 * math.pi

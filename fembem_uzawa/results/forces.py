@@ -1,0 +1,212 @@
+"""Forces and torques.
+
+Charges H·n and currents n × H on a part's surface make the same field outside as the part does. The force on
+it is that on them, μ₀ ∮ (H·n) H′ + (n × H) × H′, in the field H′ of everything else. The part's own field is
+left out, whose errors would not cancel. So the force converges as fast as the energy.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..arrays import Bools, Floats, Ints
+from ..constants import MU_0
+from ..cubature import integrate, on_simplex
+from ..errors import InputError
+from ..fem.tensors import dot
+from ..polynomials import Fit, quadrature
+from ..sources.coil import PlacedCoil
+from ..sources.shapes import force_and_torque
+from ..sources.source import Source
+from .fields import Fields
+from .functionals import Functional, OverBody, OverBoundary, Result
+from .surfaces import Surface, surfaces_of
+
+# The other parts' field is taken this share of a facet's size inside it, which matters where they touch.
+INSET = 1e-7
+# A facet is integrated adaptively if another part is nearer than this share of its size, or if it is one of
+# few.
+NEAR, FEW_FACETS = 0.4, 300
+# By dimension: the accuracy asked of that quadrature. Its own estimate is ten times its error, at edges.
+RTOL, OVERESTIMATE = {2: 1e-6, 3: 2e-3}, 10
+# It may add so many points, and so many pairs of a point and a panel.
+MOST_POINTS, MOST_PAIRS = 100_000, 3e7
+
+
+def force_on(fields: Fields, names: Any, about: Floats) -> tuple[Floats, Floats]:
+    """The force and the torque on the subdomains and coils that are named."""
+    names = sorted({str(name) for name in (names if isinstance(names, list | tuple | set) else [names])})
+    centre, dim = np.mean(fields.data.box, axis=0), fields.mesh.dim
+    wrench = fields.result(
+        ("force", len(names), *names), lambda: _Interaction(fields, names, centre).result()
+    )
+    force = wrench[:dim]
+    return force, fields.data.diameter * wrench[dim:] + force_and_torque(force, centre - about)[dim:]
+
+
+def _named(fields: Fields, names: Sequence[str]) -> tuple[Bools, list[PlacedCoil], list[Source]]:
+    """The elements and the currents that are named, and all other sources."""
+    data = fields.data
+    regions = {key for coil in data.coils.values() for key in coil.pieces}
+    parts = [str(key) for key in data.mesh.subdomains or {} if str(key) not in data.air]
+    if callable(data.jump):
+        raise InputError("A force needs a field whose tangential part is continuous. Leave out jump.")
+    for name in names or [""]:
+        if name in parts and name in data.coils:
+            raise InputError(f"{name!r} names both a coil and a part of the body. Rename the coil.")
+        if name not in {*parts, *data.coils, *regions}:
+            known = (
+                ", ".join(map(repr, [*parts, *data.coils, *sorted(regions)]))
+                or "none: name subdomains in the mesh"
+            )
+            raise InputError(
+                f"There is no part of the body and no coil called {name!r}. The names are {known}."
+            )
+    elements = np.any(
+        [np.zeros(len(fields.mesh)), *(fields.elements_of(name) for name in names if name in parts)], axis=0
+    )
+    own, others = [], [source for source in data.sources if not isinstance(source, PlacedCoil)]
+    for name, coil in data.coils.items():
+        split = name not in names and coil.pieces.keys() & names
+        for key, piece in coil.pieces.items() if split else [(name, coil)]:
+            if key in names:
+                own.append(piece)
+            else:
+                others.append(piece)
+    return elements, own, others
+
+
+class _Interaction:
+    """Between a group of parts and coils, and the rest. Torques are about `centre`, and over the diameter."""
+
+    def __init__(self, fields: Fields, names: Sequence[str], centre: Floats) -> None:
+        self._fields, self._centre, self._length = fields, centre, fields.data.diameter
+        elements, self._coils, self._others = _named(fields, names)
+        self._part, self._rest = surfaces_of(fields, elements), surfaces_of(fields, ~elements)
+        #: The gradient that acts on each of the part's surfaces, at its quadrature points.
+        self._on_part = [_field_on(surface, self._others, self._rest) for surface in self._part]
+
+    def result(self) -> Result:
+        total, error = np.zeros(3 * (self._fields.mesh.dim - 1)), 0.0
+        for coil in self._coils:
+            total += sum(coil.wrench(source, self._centre, self._length) for source in self._others)
+        for surface, acting in zip(self._part, self._on_part, strict=True):
+            wrench, doubt = self._wrench(surface, acting, self._others, self._rest)
+            total, error = total + wrench, error + doubt
+        for surface in self._rest if self._coils else ():  # The reaction to the coils' force on the rest.
+            wrench, doubt = self._wrench(surface, _field_on(surface, self._coils, []), self._coils, [])
+            total, error = total - wrench, error + doubt
+        return Result(total, error, self._derivative)
+
+    def _wrench(
+        self, surface: Surface, acting: Floats, sources: Sequence[Source], others: Sequence[Surface]
+    ) -> tuple[Floats, float]:
+        """On a surface, with its error. `acting` is the `_field_on` it of the sources and the others."""
+        spaces, boundary, dim = surface.spaces, surface.boundary, surface.spaces.dim
+
+        def density(facets: Ints, local: Floats, x: Floats, other: Floats) -> Floats:
+            own, n = surface.gradient(facets, local), boundary.normals[:, facets]
+            force = dot(own, n) * other + own * dot(n, other) - n * dot(own, other)
+            return MU_0 * boundary.sizes[facets] * force_and_torque(force, self._arms(x))
+
+        count, rule = len(boundary), np.tile(spaces.rule, len(boundary))
+        values = density(
+            np.arange(count).repeat(len(spaces.weights)),
+            rule,
+            spaces.x.reshape(dim, -1),
+            acting.reshape(dim, -1),
+        )
+        integrals, error = values.reshape(len(values), count, -1) @ spaces.weights, 0.0
+        rough = np.full(count, count <= FEW_FACETS)
+        for other in others:
+            distances = KDTree(other.spaces.x.reshape(dim, -1).T).query(np.moveaxis(spaces.x, 0, -1))[0]
+            rough |= distances.min(axis=1) < NEAR * _widths(surface)
+        chosen = np.flatnonzero(rough)
+
+        def integrand(cubes: Ints, t: Floats) -> Floats:
+            (local, jacobian), facets = on_simplex(t), chosen[cubes]
+            x = (boundary.corners[:, facets] * local.T).sum(axis=2) - _insets(surface)[:, facets]
+            field = sum((other.field_outside(x) for other in others), np.zeros(x.shape))
+            return jacobian * density(facets, local, x, field - sum(source.H(x) for source in sources))
+
+        if len(chosen):
+            points = min(MOST_POINTS, MOST_PAIRS / (1 + sum(len(other.boundary) for other in others)))
+            integrals[:, chosen], error = integrate(
+                integrand, len(chosen), dim - 1, RTOL[dim], most_points=points
+            )
+        return integrals.sum(axis=1), error / OVERESTIMATE
+
+    def _arms(self, x: Floats) -> Floats:
+        return (x.T - self._centre).T / self._length
+
+    @cached_property
+    def _acting(self) -> list[tuple[Surface, Floats]]:
+        """On each surface, the gradient whose product with a change of its charges changes the force."""
+        on_rest = [-_field_on(surface, self._coils, self._part) for surface in self._rest]
+        return list(zip([*self._part, *self._rest], [*self._on_part, *on_rest], strict=True))
+
+    def _derivative(self, weights: Floats) -> Functional:
+        """For the rigid motion v with these weights, the force changes by μ₀ ∮ p δφ − ∂p/∂n δu, p = v·G′."""
+
+        def along_motion(vectors: Floats, arms: Floats) -> Floats:
+            return MU_0 * np.tensordot(weights, force_and_torque(vectors, arms), 1)
+
+        of_trace, of_density = np.zeros((2, *self._fields.jumps.spaces.dx.shape))
+        terms: Functional = []
+        for surface, acting in self._acting:
+            spaces, free = surface.spaces, ~surface.touching
+            arms = self._arms(spaces.x)
+            p = along_motion(acting, arms)
+            # p is affine in the arm, so this difference is exact.
+            turning = along_motion(acting, arms + spaces.normals) - p
+            slope = along_motion(_normal_derivative(surface, acting), arms) + turning / self._length
+            p, slope = surface.normal_share * p, surface.tangential_share * slope
+            if not free.all():
+                term, lifted = _through_contact(surface, p)
+                terms.append(term)
+                p -= lifted
+            of_trace[surface.in_gamma[free]], of_density[surface.in_gamma[free]] = -slope[free], p[free]
+        return [*terms, OverBoundary(of_trace, of_density)]
+
+
+def _through_contact(surface: Surface, weight: Floats) -> tuple[OverBody, Floats]:
+    """∫ weight δ(A∇u·n) where the surface touches, by Gauss's theorem: a term inside it, less one on Γ."""
+    spaces, touching = surface.spaces, surface.touching
+    nodes, at_nodes = (
+        spaces.nodes[touching],
+        Fit(spaces.order, spaces.rule, spaces.weights).values(spaces.local_nodes),
+    )
+    sums = np.bincount(nodes.ravel(), (weight[touching] @ at_nodes.T).ravel(), spaces.node_count)
+    nodal = sums / np.maximum(np.bincount(nodes.ravel(), minlength=spaces.node_count), 1)
+    lifted = surface.trace.adjoint(nodal)
+    term = OverBody("flux", lambda operator: operator.field(lifted).grad * surface.elements[:, None])
+    return term, spaces.trace_values(nodal)
+
+
+def _widths(surface: Surface) -> Floats:
+    return surface.boundary.sizes ** (1 / (surface.spaces.dim - 1))
+
+
+def _insets(surface: Surface) -> Floats:
+    return INSET * _widths(surface) * surface.boundary.normals
+
+
+def _field_on(surface: Surface, sources: Sequence[Source], others: Sequence[Surface]) -> Floats:
+    """−H at the quadrature points. That of other surfaces is interpolated, from fewer points."""
+    spaces = surface.spaces
+    local, weights = quadrature(spaces.dim - 1, 2 * spaces.order + 2)
+    x = spaces.points(local) - _insets(surface)[:, :, None]
+    field = sum((other.field_outside(x) for other in others), np.zeros(x.shape))
+    field = field @ Fit(spaces.order + 1, local, weights).values(spaces.rule).T
+    return field + sum(surface.gradient_of(source) for source in sources)
+
+
+def _normal_derivative(surface: Surface, field: Floats) -> Floats:
+    """Of a field without curl and divergence, given at the quadrature points: ∇_Γ(F·n) − n div_Γ F."""
+    spaces = surface.spaces
+    slopes = Fit(spaces.order + 1, spaces.rule, spaces.weights).derivatives(spaces.rule)
+    along = np.einsum("kif,kqr,jfr->ijfq", spaces.tangent_duals, slopes, field, optimize=True)
+    return np.einsum("ijfq,jfq->ifq", along, spaces.normals) - spaces.normals * np.einsum("iifq->fq", along)

@@ -1,0 +1,94 @@
+"""A coil's flux linkage, by reciprocity: that in air, plus μ₀ ∫ M·h over the body.
+
+M = B/μ₀ − H is the magnetisation, and h the coil's own field for one ampere. No vector potential is needed.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..constants import MU_0
+from ..cubature import integrate, on_simplex
+from ..errors import InputError
+from ..fem.operator import InteriorOperator
+from ..fem.tensors import dot
+from ..polynomials import Fit, quadrature
+from ..sources.coil import PlacedCoil
+from ..sources.regions import Regions
+from .fields import Fields
+from .functionals import Functional, OverBody, Result
+
+# By dimension: the relative error aimed at in the integral, which is far below that of linear elements in 3D.
+RTOL = {2: 1e-7, 3: 3e-4}
+# So many elements at most are integrated adaptively, where the coil's field varies too much for a fixed rule.
+MOST_ADAPTIVE, MOST_POINTS = 300, 50_000
+
+
+def flux_linkage(fields: Fields, name: Any) -> float:
+    coils = fields.data.coils
+    if str(name) not in coils:
+        known = (
+            f"The coils are {', '.join(map(repr, coils))}"
+            if coils
+            else "The problem has none: give it coils="
+        )
+        raise InputError(f"There is no coil called {name!r}. {known}.")
+    coil = coils[str(name)]
+    if isinstance(coil.shape, Regions) and coil.shape.net_current:
+        raise InputError(
+            f"{coil.name} has a net current, whose flux in 2D is infinite. Add the regions in which it "
+            "returns."
+        )
+    return float(fields.result(("linkage", str(name)), lambda: _linkage(fields, coil))[0])
+
+
+def _linkage(fields: Fields, coil: PlacedCoil) -> Result:
+    space, dim, everywhere = fields.space, fields.mesh.dim, np.arange(len(fields.mesh))
+
+    def unit_field(x: Floats) -> Floats:
+        return MU_0 * coil.turns * coil.shape.H(x.reshape(dim, -1)).reshape(x.shape)
+
+    def magnetization(elements: Ints, local: Floats, x: Floats) -> Floats:
+        gradient = fields.interior.on_elements(elements, local)[1].reshape(dim, -1)
+        flux = fields.interior.flux(elements.repeat(x.shape[2]), x.reshape(dim, -1), gradient)
+        return (gradient - flux).reshape(x.shape)
+
+    rule, weights = quadrature(dim, 2 * fields.order)
+    x = space.points(everywhere, rule)
+    h, M = unit_field(x), magnetization(everywhere, rule, x)
+    integrals = dot(M, h) @ weights * space.sizes
+    # If h varies by the share q in an element, a rule of degree 2p errs by about q^(2p + 1) / 10.
+    mean, strength = h @ weights, np.sqrt(dot(h, h) @ weights)
+    variation = np.sqrt(dot(h - mean[:, :, None], h - mean[:, :, None]) @ weights) / np.maximum(
+        strength, 1e-300
+    )
+    scales = np.sqrt(dot(M, M) @ weights) * strength * space.sizes
+    errors = scales * variation ** (2 * fields.order + 1) / 10
+    worst = np.argsort(errors)
+    rough = worst[np.cumsum(errors[worst]) > RTOL[dim] * scales.sum()][-MOST_ADAPTIVE:]
+
+    def integrand(cubes: Ints, t: Floats) -> Floats:
+        (local, jacobian), elements = on_simplex(t), rough[cubes]
+        x = space.points(elements, local[:, :, None])
+        return (
+            dot(magnetization(elements, local[:, :, None], x), unit_field(x))[:, 0]
+            * jacobian
+            * space.sizes[elements]
+        )
+
+    error = float(errors.sum() - errors[rough].sum())
+    if len(rough):
+        integrals[rough], left = integrate(
+            integrand, len(rough), dim, 0, RTOL[dim] * scales.sum(), MOST_POINTS
+        )
+        error += left
+
+    def derivative(factor: Floats) -> Functional:
+        def sampled(operator: InteriorOperator) -> Floats:
+            return factor * h @ Fit(fields.order, rule, weights).values(operator.rule).T
+
+        return [OverBody("gradient", sampled), OverBody("flux", lambda operator: -sampled(operator))]
+
+    in_air = sum(coil.linkage(source) for source in fields.data.sources)
+    return Result(np.array([in_air + integrals.sum()]), error, derivative)

@@ -1,0 +1,116 @@
+"""The closed surface of some elements, with the field in the air just outside it.
+
+Where they touch other elements, that air is a gap of no width. It has their tangential H and their normal B.
+The charges H·n and the currents n × H of that field make the same field outside as the elements do. If u is
+harmonic in them, so do their magnetic charges alone, which for a magnet are nearly free of error.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import diags_array
+from scipy.sparse.linalg import spsolve
+
+from ..arrays import Bools, Floats, Ints
+from ..bem.backends import kernels_for
+from ..bem.data import gradient_on
+from ..bem.kernels import Panels
+from ..bem.spaces import BoundarySpaces
+from ..coupling import Trace
+from ..fem.operator import Field, InteriorOperator
+from ..mesh.boundary import Boundary, Sides
+from ..mesh.rows import find
+from ..sources.source import Source
+from .fields import Fields
+
+
+def surfaces_of(fields: Fields, elements: Bools) -> list["Surface"]:
+    """One for each harmonic material among the elements, and one for all the others."""
+    parts = np.unique(fields.data.law_of_root[fields.mesh.roots], return_inverse=True)[1]
+    harmonic, permeability, magnetization = fields.harmonic_parts(parts)
+    pieces = [
+        (elements & (parts == k), (permeability[k], magnetization[:, k])) for k in np.flatnonzero(harmonic)
+    ]
+    return [
+        Surface(fields, own, law) for own, law in [*pieces, (elements & ~harmonic[parts], None)] if own.any()
+    ]
+
+
+class Surface:
+    def __init__(self, fields: Fields, elements: Bools, law: tuple[float, Floats] | None) -> None:
+        """`law` is μ and M, if u is harmonic in the elements."""
+        self._fields, self.elements, mesh = fields, elements, fields.mesh
+        on_gamma = mesh.twins == np.arange(mesh.twins.size).reshape(mesh.twins.shape)
+        sides, owners = np.nonzero(elements & (on_gamma | ~elements[mesh.twins % len(mesh)]))
+        self.boundary = boundary = Boundary.of(mesh.points, mesh.t, Sides(owners, sides))
+        self.spaces = spaces = BoundarySpaces(boundary, fields.order, fields.data.length)
+        self.trace = Trace(fields.space, spaces, boundary)
+        gamma = mesh.boundary.facets
+        #: Each facet's number in Γ, or −1 where it touches other elements.
+        self.in_gamma = find(sides * len(mesh) + owners, gamma.sides * len(mesh) + gamma.elements)
+        self.touching = self.in_gamma < 0
+
+        jumps, known = fields.jumps, fields.unknowns
+        inner_flux = (jumps.spaces.density_values(known.density) + jumps.flux)[self.in_gamma]
+        if self.touching.any():
+            inner_flux[self.touching] = self._flux_into_others(inner_flux)[self.touching]
+        normal = inner_flux - jumps.own_flux[self.in_gamma] * ~self.touching[:, None]
+        #: The factors with which changes of the normal and the tangential field enter the charges and
+        #: currents.
+        self.normal_share, self.tangential_share = (1.0, 1.0) if law is None else (1 - 1 / law[0], 0.0)
+        if law is not None:
+            normal -= (inner_flux + (law[1] @ boundary.normals)[:, None]) / law[0]
+        self._density = spaces.project_density(normal)
+
+        # The tangential field, and its potential on each facet by itself.
+        self._nodes, trace = spaces.points(spaces.local_nodes), self.tangential_share * self.trace(known.u)
+        self._potential = trace[spaces.nodes] - trace[spaces.nodes[:, :1]]
+        tangential = np.array([matrix @ trace for matrix in spaces.gradients]).reshape(
+            mesh.dim, len(owners), -1
+        )
+        if known.circulating is not None:
+            g = self.tangential_share * known.circulating[:, mesh.roots[owners]]
+            self._potential += np.einsum("df,dfn->fn", g, self._nodes - self._nodes[:, :, :1])
+            tangential[:, :, 0] += g - boundary.normals * (g * boundary.normals).sum(axis=0)
+        self._gradient = tangential + boundary.normals[:, :, None] * self._density.reshape(len(owners), -1)
+
+    def _flux_into_others(self, on_gamma: Floats) -> Floats:
+        """A(∇u)·n where the surface touches, from the residual of its own elements' equations.
+
+        Unlike the flux of u_h itself, this is conserved, and its integrals converge twice as fast.
+        """
+        fields, spaces, own = self._fields, self.spaces, self.elements[:, None]
+        operator = InteriorOperator(fields.data, fields.space, with_mass=False)
+        value, grad = operator.field(fields.unknowns.u, fields.unknowns.circulating)
+        flux, lower = operator.response(Field(value + fields.unknowns.shift, grad))
+        load = self.trace(operator.load(flux * own, None if lower is None else lower * own))
+        load -= spaces.load(on_gamma * ~self.touching[:, None])
+        mass = spaces.trace_mass(self.touching.astype(float))
+        elsewhere = mass.diagonal() == 0
+        return spaces.trace_values(spsolve((mass + diags_array(elsewhere.astype(float))).tocsc(), load))
+
+    def gradient(self, facets: Ints, local: Floats) -> Floats:
+        """At points: the −H whose normal part makes the charge, and whose tangential part the current."""
+        shapes = np.polynomial.legendre.legvander(2 * local[1] - 1, self.spaces.order - 1)
+        return (self._gradient[:, facets] * shapes).sum(axis=2)
+
+    def gradient_of(self, source: Source) -> Floats:
+        """A source's −H at the quadrature points."""
+        known = dict(zip(map(id, self._fields.data.sources), self._fields.jumps.gradients, strict=True))
+        if id(source) not in known:
+            return gradient_on(self.spaces, source)
+        gradient = known[id(source)][:, self.in_gamma]
+        gradient[:, self.touching] = gradient_on(self.spaces, source, np.flatnonzero(self.touching))
+        return gradient
+
+    @cached_property
+    def _panels(self) -> Panels:
+        points = np.ascontiguousarray(self._nodes.reshape(self.spaces.dim, -1).T) / self.spaces.length
+        return Panels(points, np.arange(len(points)).reshape(self._potential.shape), self.spaces.order)
+
+    def field_outside(self, x: Floats) -> Floats:
+        """−H of its charges and currents, at points (d, ...)."""
+        length, kernels = self.spaces.length, kernels_for(self.spaces.dim)
+        points = np.ascontiguousarray(x.reshape(len(x), -1).T) / length
+        gradient = kernels.gradient(self._panels, length * self._density, self._potential.ravel(), points)
+        return gradient.T.reshape(x.shape) / length

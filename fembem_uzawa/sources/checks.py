@@ -1,0 +1,83 @@
+"""Refusing sources that reach into the body."""
+
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Floats
+from ..errors import InputError
+from ..mesh.simplices import place
+from ..mesh.triangulation import Triangulation
+from ..mesh.winding import winding_numbers
+from .coil import PlacedCoil
+from .shapes import Solid
+from .source import Source
+
+# A winding that reaches less than this share of the body's diameter into it only touches it.
+TOUCHING = 1e-6
+# The search for a cut ends at so many triangles, as it does where a winding touches a face.
+MOST_TRIANGLES = 50_000
+# A jump of a potential is located by so many divisions of an edge into QUARTERS.
+DIVISIONS, QUARTERS = 14, np.linspace(0, 1, 5)
+# A step of a potential, over 4⁻¹⁴ of an edge, is a jump if it exceeds this share of the potential's range.
+JUMP = 1e-4
+
+
+def check_source(source: Source, mesh: Triangulation, may_jump: bool) -> None:
+    """`mesh` is the body's first."""
+    if isinstance(source, PlacedCoil) and isinstance(source.shape, Solid):
+        _check_winding(source.name, source.shape, mesh)
+    if source.has_potential and not may_jump:
+        _check_continuous(source, mesh)
+    centres = mesh.points[:, mesh.t].mean(axis=1)
+    for element in np.flatnonzero(source.magnetization(centres).any(axis=0))[:1]:
+        raise InputError(
+            f"A magnet of {source.name} overlaps the body at {place(centres[:, [element]])}. Move it away, "
+            "or "
+            "mesh it and give it the material Magnet(M)."
+        )
+
+
+def _check_winding(name: str, shape: Solid, mesh: Triangulation) -> None:
+    """Quarter the triangles of Γ for as long as they could reach into the winding."""
+    corners, allowed = mesh.boundary.corners, TOUCHING * np.linalg.norm(np.ptp(mesh.points, axis=1))
+    cure = "A coil may touch the body, but not cut into it: move it, or make it smaller."
+    while corners.size:
+        centres = corners.mean(axis=2)
+        depths = shape.depth(centres)
+        if depths.max() > allowed:
+            where = place(centres[:, [depths.argmax()]])
+            raise InputError(f"{name} cuts into the body at {where}, by {depths.max():.2g} or more. {cure}")
+        corners = corners[
+            :, depths + np.linalg.norm(corners - centres[:, :, None], axis=0).max(axis=1) > allowed
+        ]
+        if corners.shape[1] > MOST_TRIANGLES:
+            break
+        middles = (corners + np.roll(corners, 1, axis=2)) / 2
+        corners = np.hstack([middles, *((corners + corners[:, :, [k]]) / 2 for k in range(3))])
+    if winding_numbers(mesh.boundary.corners, shape.places())[0] > 0.5:
+        raise InputError(f"{name} lies inside the body, at {place(shape.places())}. Mesh a cavity for it.")
+
+
+def _check_continuous(source: Source, mesh: Triangulation) -> None:
+    """On each edge of Γ, follow the quarter whose step differs most from the others."""
+    corners = mesh.boundary.corners
+    ends: Floats = np.hstack([corners[:, :, list(pair)] for pair in combinations(range(mesh.dim), 2)])
+    least = None
+    for _ in range(DIVISIONS):
+        x = ends[:, :, :1] + (ends[:, :, 1:] - ends[:, :, :1]) * QUARTERS
+        values = source.potential(x)
+        least = least or JUMP * np.ptp(values) + 1e-12 * np.abs(values).max()
+        steps = np.diff(values)
+        oddities = np.abs(steps - np.median(steps, axis=1, keepdims=True))
+        edges = np.flatnonzero(oddities.max(axis=1) > least)
+        if len(edges) == 0:
+            return
+        quarters = oddities[edges].argmax(axis=1)
+        ends = np.stack([x[:, edges, quarters], x[:, edges, quarters + 1]], axis=2)
+    raise InputError(
+        f"{source.name} jumps by {oddities[edges[0]].max():.4g} across the body, at {place(ends[:, 0])}, as "
+        "the "
+        "potential of a wire does on its branch cut. Give currents as coils={name: Coil...}, which need no "
+        "cut, or turn the cut away from the body."
+    )

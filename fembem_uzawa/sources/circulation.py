@@ -1,0 +1,117 @@
+"""Where a current links the body, H is no gradient there: it is −∇u − g, with a fixed field g.
+
+H is integrated along the edges of the first mesh. Sums along a spanning tree give a potential at the
+vertices, which on some other edges misses the integral by whole ampere-turns. Those misses are the edge
+values of g, which is constant and free of curl in each element, and tangentially continuous. No cut is
+needed.
+"""
+
+from collections.abc import Sequence
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import coo_array, diags_array
+from scipy.sparse.csgraph import breadth_first_order, connected_components
+from scipy.sparse.linalg import cg
+
+from ..arrays import Bools, Floats, Ints
+from ..cubature import integrate
+from ..errors import InputError
+from ..mesh.rows import row_keys
+from ..mesh.simplices import place
+from ..mesh.triangulation import Triangulation
+from .source import Source
+
+# A magnet's field jumps at its surface, which may lie on Γ. So fields are taken this share inside the body.
+INSIDE = 1e-10
+# The integrals' accuracy: against the ampere-turns where they can be rounded to those, and else relative.
+ROUGH, FINE = 1e-3, 1e-9
+# A circulation below this share of the potential's range is the error of the source's own field.
+NOISE = 1e-6
+
+
+class Circulations(NamedTuple):
+    field: Floats | None  # g, of shape (d, roots), unless no current links the body
+    linking: Bools  # (sources, vertices): true somewhere on each surface around which that source circulates
+
+
+def circulations(mesh: Triangulation, sources: Sequence[Source]) -> Circulations:
+    linking, steps = np.zeros((len(sources), mesh.points.shape[1]), bool), np.zeros((mesh.dim, len(mesh)))
+    faces, everything = np.sort(mesh.boundary.vertices, axis=1).T, np.arange(len(mesh))
+    for index, source in enumerate(sources):
+        if source.has_potential:
+            continue
+        # Every loop in the body can be moved onto Γ, which has far fewer edges.
+        misses = _misses(mesh, faces, mesh.boundary.facets.elements, source)
+        linking[index, faces[0, misses.any(axis=0)]] = True
+        if misses.any():
+            steps += _misses(mesh, mesh.t, everything, source)
+    return Circulations(_harmonic_field(mesh, steps) if steps.any() else None, linking)
+
+
+def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) -> Floats:
+    """∫ g along the edges from the first and lowest vertex of each simplex, which lie in `owners`."""
+    pairs = list(combinations(range(len(simplices)), 2))
+    ends = simplices[np.transpose(pairs)].reshape(2, -1)
+    _, first, edge_of = np.unique(row_keys(ends.T), return_index=True, return_inverse=True)
+    ends, centres = ends[:, first], mesh.points[:, mesh.t[:, owners[first % len(owners)]]].mean(axis=1)
+    starts, chords = mesh.points[:, ends[0]], mesh.points[:, ends[1]] - mesh.points[:, ends[0]]
+
+    def integrand(edges: Ints, t: Floats) -> Floats:
+        x, chord = starts[:, edges] + t * chords[:, edges], chords[:, edges]
+        H = source.H(x + INSIDE * (centres[:, edges] - x))
+        # The whole vector shows a wire close by, whose tangential field may fall between the points.
+        return np.vstack([-(H * chord).sum(axis=0), H * np.linalg.norm(chord, axis=0)])
+
+    turns = source.ampere_turns
+    if turns == 0:
+        return np.zeros((len(simplices) - 1, len(owners)))
+    integrals, error = integrate(integrand, len(first), 1, 0 if turns else FINE, ROUGH * abs(turns or 0))
+    potential = _along_tree(ends, integrals[0], mesh.points.shape[1])
+    misses = integrals[0] - (potential[ends[1]] - potential[ends[0]])
+    noise = abs(turns) / 2 if turns else 10 * error + NOISE * np.ptp(potential)
+    misses = turns * np.round(misses / turns) if turns else np.where(np.abs(misses) > noise, misses, 0)
+    by_pair = dict(zip(pairs, misses[edge_of].reshape(len(pairs), -1), strict=True))
+    for a, b, c in combinations(range(len(simplices)), 3):
+        for simplex in np.flatnonzero(np.abs(by_pair[a, b] + by_pair[b, c] - by_pair[a, c]) > 1.5 * noise)[
+            :1
+        ]:
+            raise InputError(
+                f"A current of {source.name} flows through the body, near "
+                f"{place(mesh.points[:, simplices[:, simplex]])}. "
+                "Currents must be closed, and stay outside the body: move it, or mesh a hole for it."
+            )
+    return np.array([by_pair[0, k] for k in range(1, len(simplices))])
+
+
+def _along_tree(ends: Ints, steps: Floats, count: int) -> Floats:
+    """A potential that rises by `steps` along the edges of a spanning forest."""
+    numbers = coo_array((np.arange(1, len(steps) + 1), tuple(ends)), shape=(count + 1, count + 1)).tocsr()
+    roots = np.unique(connected_components(numbers, directed=False)[1], return_index=True)[1]
+    stem = coo_array((np.ones(len(roots), int), (np.full(len(roots), count), roots)), shape=numbers.shape)
+    parents = breadth_first_order(numbers + stem, count, directed=False)[1]
+    parents[count] = count
+    signed = (numbers - numbers.T)[parents, np.arange(count + 1)]
+    potential = np.sign(signed) * steps[np.abs(signed) - 1]
+    while (parents != count).any():  # Each round doubles the length of the paths that have been summed.
+        potential, parents = potential + potential[parents], parents[parents]
+    return potential[:count]
+
+
+def _harmonic_field(mesh: Triangulation, steps: Floats) -> Floats:
+    """The smallest field with these circulations. The misses alone would saturate one layer of elements."""
+    corners = mesh.points[:, mesh.t]
+    frames = (corners[:, 1:] - corners[:, :1]).transpose(2, 1, 0)
+    slopes, sizes = np.linalg.inv(frames), np.abs(np.linalg.det(frames))
+    field = np.einsum("edk,ke->de", slopes, steps).ravel()
+    slopes = np.dstack([-slopes.sum(axis=2), slopes]).transpose(1, 2, 0)
+    rows, columns = np.broadcast_arrays(np.arange(len(field)).reshape(mesh.dim, 1, -1), mesh.t)
+    gradient = coo_array((slopes.ravel(), (rows.ravel(), columns.ravel()))).tocsr()
+    weighted = gradient.T @ diags_array(np.tile(sizes, mesh.dim))
+    laplace = (weighted @ gradient).tocsr()
+    # Any gradient may be taken off, so a rough solve does no harm.
+    potential = cg(
+        laplace, weighted @ field, rtol=1e-5, maxiter=2_000, M=diags_array(1 / laplace.diagonal())
+    )[0]
+    return (field - gradient @ potential).reshape(mesh.dim, -1)

@@ -1,0 +1,262 @@
+"""Coils, as users give them and as sources."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import skfem
+from numpy.typing import ArrayLike
+
+from ..arrays import Floats
+from ..constants import MU_0
+from ..errors import InputError
+from ..user_data import checked_points, finite_array, finite_number
+from .regions import Regions
+from .shapes import Shape, force_and_torque
+from .source import Source
+from .winding import Winding
+from .wire import Wire
+
+# Points this close, against the path's size, are the same; and directions this near a right angle have one.
+ROUNDING = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Coil:
+    """Made by `circular`, `racetrack`, `along` or `in_regions`, in metres and amperes.
+
+    `current` is that of one turn, anticlockwise seen from the tip of `axis`.
+    `dataclasses.replace(coil, current=...)` makes a variant.
+    """
+
+    _kind: str
+    _arguments: dict[str, Any]
+    current: float
+    turns: float = 1
+    _shape: Shape | None = field(init=False)
+
+    def __post_init__(self) -> None:
+        current, turns = finite_number(self.current, "current"), finite_number(self.turns, "turns")
+        if turns <= 0:
+            raise InputError(
+                f"turns must be positive, not {turns:g}. To reverse a coil, reverse its current."
+            )
+        make: Any = {"circular": _winding, "racetrack": _winding, "along": _wire}.get(self._kind)
+        vars(self).update(current=current, turns=turns, _shape=make and make(**self._arguments))
+
+    @classmethod
+    def circular(
+        cls,
+        radii: ArrayLike,
+        length: float,
+        *,
+        current: float,
+        turns: float = 1,
+        position: ArrayLike = (0, 0, 0),
+        axis: ArrayLike = (0, 0, 1),
+    ) -> Self:
+        """A winding of rectangular section and uniform current between two `radii`, centred on `position`."""
+        return cls(
+            "circular", _plain(radii=radii, length=length, position=position, axis=axis), current, turns
+        )
+
+    @classmethod
+    def racetrack(
+        cls,
+        sides: ArrayLike,
+        radii: ArrayLike,
+        length: float,
+        *,
+        current: float,
+        turns: float = 1,
+        position: ArrayLike = (0, 0, 0),
+        axis: ArrayLike = (0, 0, 1),
+        x_axis: ArrayLike | None = None,
+    ) -> Self:
+        """The same at `radii` from a rectangle of `sides`. The first runs along `x_axis`.
+
+        By default that is the part of x across the axis, or of y if the axis is x.
+        """
+        given = _plain(sides=sides, radii=radii, length=length, position=position, axis=axis, x_axis=x_axis)
+        return cls("racetrack", given, current, turns)
+
+    @classmethod
+    def along(cls, points: ArrayLike, wire_radius: float, *, current: float, turns: float = 1) -> Self:
+        """A round wire on the polygon `points` of shape (3, n), whose last point is its first."""
+        return cls("along", _plain(points=points, wire_radius=wire_radius), current, turns)
+
+    @classmethod
+    def in_regions(cls, regions: Mapping[Any, int], *, current: float, turns: float = 1) -> Self:
+        """In 2D: each subdomain carries its sign, 1 or −1, times `turns` · `current` out of the plane."""
+        if (
+            not isinstance(regions, Mapping)
+            or not regions
+            or any(np.ndim(sign) or sign not in (1, -1) for sign in regions.values())
+        ):
+            raise InputError(
+                f'regions must give each subdomain 1 or −1, as {{"go": 1}} does, not {regions!r:.80}.'
+            )
+        return cls(
+            "in_regions", {"regions": {key: int(sign) for key, sign in regions.items()}}, current, turns
+        )
+
+    def H(self, x: ArrayLike) -> Floats:
+        """Its own field in A/m at points (3, ...), also inside the winding."""
+        points = checked_points(x, 3) if self._shape else np.empty(0)
+        return self.turns * self.current * self._shaped("H").H(points.reshape(3, -1)).reshape(points.shape)
+
+    @property
+    def inductance(self) -> float:
+        """In air, in henries."""
+        return MU_0 * self.turns**2 * self._shaped("inductance").self_linkage
+
+    def _shaped(self, wanted: str) -> Shape:
+        if self._shape is None:
+            raise InputError(
+                f"A coil made by in_regions has no {wanted} until it meets a mesh. Use a solution's H and "
+                "flux_linkage."
+            )
+        return self._shape
+
+    def __repr__(self) -> str:
+        given = (f"{name}={value!r:.60}" for name, value in self._arguments.items())
+        return f"Coil.{self._kind}({', '.join(given)}, current={self.current:g}, turns={self.turns:g})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Only the constructor's arguments, which keep their meaning for good."""
+        return {
+            "_kind": self._kind,
+            "_arguments": self._arguments,
+            "current": self.current,
+            "turns": self.turns,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Coil.__init__(self, **state)
+
+
+def _plain(**arguments: Any) -> dict[str, Any]:
+    return {
+        name: finite_array(value, name).tolist() for name, value in arguments.items() if value is not None
+    }
+
+
+def _numbers(value: Any, name: str, count: int) -> Floats:
+    if np.shape(value) != (count,):
+        raise InputError(f"{name} must be {count} numbers, not {value!r:.80}.")
+    return np.array(value)
+
+
+def _positive(value: Any, name: str) -> float:
+    if (number := finite_number(value, name)) <= 0:
+        raise InputError(f"{name} must be positive, not {number:g}.")
+    return number
+
+
+def _direction(value: Any, name: str) -> Floats:
+    if not (vector := _numbers(value, name, 3)).any():
+        raise InputError(f"{name} is the zero vector. Give a direction, such as (0, 0, 1).")
+    return vector / np.linalg.norm(vector)
+
+
+def _winding(
+    radii: Any, length: Any, position: Any, axis: Any, sides: Any = (0.0, 0.0), x_axis: Any = None
+) -> Winding:
+    (inner, outer), (a, b) = _numbers(radii, "radii", 2).tolist(), _numbers(sides, "sides", 2).tolist()
+    if not 0 <= inner < outer:
+        raise InputError(f"radii must be (inner, outer) with 0 ≤ inner < outer, not ({inner:g}, {outer:g}).")
+    if min(a, b) < 0:
+        raise InputError(f"sides must not be negative, but are ({a:g}, {b:g}).")
+    z = _direction(axis, "axis")
+    x = np.eye(3)[int(np.hypot(*z[1:]) < ROUNDING**0.5)] if x_axis is None else _direction(x_axis, "x_axis")
+    if x_axis is not None and abs(x @ z) > ROUNDING**0.5:
+        raise InputError(f"x_axis {x_axis} must be at a right angle to axis {axis}.")
+    y = _direction(np.cross(z, x), "x_axis")
+    frame = np.column_stack([np.cross(y, z), y, z])
+    return Winding(
+        (a / 2, b / 2), (inner, outer), _positive(length, "length"), _numbers(position, "position", 3), frame
+    )
+
+
+def _wire(points: Any, wire_radius: Any) -> Wire:
+    path = np.array(points)
+    if path.ndim != 2 or len(path) != 3:
+        hint = " Transpose them." if path.shape[-1:] == (3,) else ""
+        raise InputError(f"points has shape {path.shape}, but a path has shape (3, n).{hint}")
+    same = ROUNDING * np.ptp(path, axis=1).max() if path.size else 0.0
+    if path.size and (gap := np.linalg.norm(path[:, -1] - path[:, 0])) > same:
+        raise InputError(
+            f"points is an open path: its ends are {gap:.3g} apart. A current must close, so repeat the "
+            "first point at the end."
+        )
+    corners = path[:, :-1][:, np.linalg.norm(np.diff(path), axis=0) > same]
+    if corners.shape[1] < 3:
+        raise InputError("points encloses nothing. Give at least three corners, and the first again.")
+    return Wire(np.hstack([corners, corners[:, :1]]), _positive(wire_radius, "wire_radius"))
+
+
+class PlacedCoil(Source):
+    """A coil in a problem. It remembers its integrals with other sources, which no refinement changes."""
+
+    unbounded = False
+
+    def __init__(self, coil: Coil, name: str, mesh: skfem.Mesh) -> None:
+        if not isinstance(coil, Coil):
+            hint = " Give magpylib's sources as applied=." if hasattr(coil, "getH") else ""
+            raise InputError(f"{name} must be a Coil, such as Coil.circular(...), not {coil!r:.80}.{hint}")
+        if (coil._shape is None) != (len(mesh.p) == 2):
+            cure = "Coil.in_regions" if coil._shape else "Coil.circular, Coil.racetrack or Coil.along"
+            raise InputError(
+                f"{name} is made by Coil.{coil._kind}, but the mesh is {len(mesh.p)}D. Use {cure}."
+            )
+        self.name, self.turns, self.strength = name, coil.turns, coil.turns * coil.current
+        self.shape = coil._shape or Regions(mesh, coil._arguments["regions"], name)
+        # A subdomain may have several pieces, each with a part of its current.
+        self.ampere_turns = self.strength if coil._shape else None
+        self._coil, self._mesh = coil, mesh
+        self._linkages: dict[Source, float] = {}
+        self._wrenches: dict[Source, Floats] = {}
+
+    @cached_property
+    def pieces(self) -> dict[str, "PlacedCoil"]:
+        """In 2D, the current in each of its subdomains."""
+        return {
+            str(key): PlacedCoil(
+                replace(self._coil, _arguments={"regions": {key: sign}}), self.name, self._mesh
+            )
+            for key, sign in self._coil._arguments.get("regions", {}).items()
+        }
+
+    def linkage(self, source: Source) -> float:
+        """The flux of a source's B through all its turns, in air."""
+        if source not in self._linkages:
+            flux = self.strength * self.shape.self_linkage if source is self else self.shape.linkage(source)
+            self._linkages[source] = MU_0 * self.turns * flux
+        return self._linkages[source]
+
+    def wrench(self, source: Source, about: Floats, length: float) -> Floats:
+        """∫ J × B in another source's field, and its torque over `length`. Both arguments stay fixed."""
+
+        def integrand(x: Floats, J: Floats) -> Floats:
+            H = source.H(x)
+            force = np.cross(J, H, axis=0) if len(x) == 3 else J * np.array([-H[1], H[0]])
+            return force_and_torque(force, (x - about[:, None]) / length)
+
+        if source not in self._wrenches:
+            self._wrenches[source] = MU_0 * self.strength * self.shape.currents.integral(integrand)
+        return self._wrenches[source]
+
+    def H(self, x: Floats) -> Floats:
+        return self.strength * self.shape.H(x.reshape(len(x), -1)).reshape(x.shape)
+
+    def places(self) -> Floats:
+        return self.shape.places()
+
+    def outlines(self) -> list[Floats]:
+        return self.shape.outlines()
+
+    def flux_function(self, x: Floats) -> Floats:
+        assert isinstance(self.shape, Regions)
+        return self.strength * self.shape.flux_function(x)

@@ -1,0 +1,109 @@
+"""Currents in the plane: uniform in subdomains of a mesh, and positive out of the plane."""
+
+import math
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+import skfem
+
+from ..arrays import Floats, Ints
+from ..cubature import on_simplex
+from ..errors import InputError
+from ..jit import in_threads, kernel
+from ..mesh.simplices import determinants
+from ..mesh.tags import subdomain_elements
+from ..mesh.topology import connected_parts
+from .shapes import Cells, Shape
+from .source import Source
+
+
+@kernel
+def _edge_sums(start: int, stop: int, x: Floats, edges: Floats, result: Floats) -> None:
+    """H = −Σ J t L / 2π and A/μ₀ = −Σ J d (L/2 − length/4) / 2π, with L = ∫ log r along each edge.
+
+    An edge has its start, its tangent t, its length and the step J of the current density to its left, where
+    x lies by d. `result` gets H and A/μ₀.
+    """
+    for point in range(start, stop):
+        hx = hy = potential = 0.0
+        for k in range(len(edges)):
+            dx, dy, tx, ty = edges[k, 0] - x[point, 0], edges[k, 1] - x[point, 1], edges[k, 2], edges[k, 3]
+            length, low, d = edges[k, 4], dx * tx + dy * ty, dx * ty - dy * tx
+            high = low + length
+            first, last = low * low + d * d + 1e-300, high * high + d * d + 1e-300
+            # Far away, the two logarithms would cancel.
+            growth = length * (low + high) / first
+            near_end = high * math.log(last) - low * math.log(first)
+            logs = length * math.log(first) + high * math.log1p(growth) if abs(growth) < 0.5 else near_end
+            integral = logs / 2 - length + d * math.atan2(d * length, d * d + low * high)
+            hx, hy = hx - edges[k, 5] * tx * integral, hy - edges[k, 5] * ty * integral
+            potential -= edges[k, 5] * d * (integral / 2 - length / 4)
+        result[point, 0], result[point, 1], result[point, 2] = hx, hy, potential
+
+
+class Regions(Shape):
+    def __init__(self, mesh: skfem.Mesh, signs: Mapping[object, int], name: str) -> None:
+        sizes = np.abs(determinants(mesh.p[:, mesh.t])) / 2
+        #: The current density on each element of the mesh.
+        self.density = np.zeros(len(sizes))
+        for key, sign in signs.items():
+            own = np.unique(subdomain_elements(mesh, key, name))
+            if len(own) == 0 or self.density[own].any():
+                fault = "overlaps another of its regions" if len(own) else "has no elements"
+                raise InputError(f"{name} names the subdomain {key!r}, which {fault}. Leave it out.")
+            self.density[own] = sign / sizes[own].sum()
+        self.net_current = sum(signs.values())
+        own = np.flatnonzero(self.density)
+        self._corners, self._currents = mesh.p[:, mesh.t[:, own]], (self.density * sizes)[own]
+        self._pieces = connected_parts(mesh.t[:, own].T)
+
+        steps = self.density[mesh.f2t[0]] - np.where(mesh.f2t[1] < 0, 0, self.density[mesh.f2t[1]])
+        facets = np.flatnonzero(steps)
+        self._ends = ends = mesh.p[:, mesh.facets[:, facets]]
+        centres = mesh.p[:, mesh.t[:, mesh.f2t[0, facets]]].mean(axis=1, keepdims=True)
+        on_left = np.sign(determinants(np.concatenate([ends, centres], axis=1)))
+        chords = ends[:, 1] - ends[:, 0]
+        lengths = np.hypot(*chords)
+        self._edges = np.vstack([ends[:, 0], chords / lengths, lengths, on_left * steps[facets]]).T.copy()
+
+    def _sums(self, x: Floats) -> Floats:
+        result = np.empty((x.shape[1], 3))
+        in_threads(
+            _edge_sums, len(result), x.T.copy(), self._edges, result, work=len(result) * self._edges.size * 5
+        )
+        return result.T / (2 * np.pi)
+
+    def H(self, x: Floats) -> Floats:
+        return self._sums(x)[:2]
+
+    def flux_function(self, x: Floats) -> Floats:
+        return self._sums(x)[2]
+
+    def places(self) -> Floats:
+        return self._corners[:, :, np.unique(self._pieces, return_index=True)[1]].mean(axis=1)
+
+    def outlines(self) -> list[Floats]:
+        return list(self._ends.transpose(2, 0, 1))
+
+    @property
+    def currents(self) -> Cells:
+        def place(triangles: Ints, t: Floats) -> tuple[Floats, Floats]:
+            local, jacobian = on_simplex(t)
+            return (self._corners[:, :, triangles] * local).sum(axis=1), jacobian * self._currents[triangles]
+
+        return Cells(len(self._currents), 2, place)
+
+    @cached_property
+    def self_linkage(self) -> float:
+        return float(self.currents.integral(lambda x, J: J * self.flux_function(x))[0])
+
+    def linkage(self, source: Source) -> float:
+        """∫ J A. The first point of every call is the same, which fixes the constant in A."""
+        origin = self.places()[:, :1]
+
+        def integrand(x: Floats, J: Floats) -> Floats:
+            values = source.flux_function(np.hstack([origin, x]))
+            return J * (values[1:] - values[0])
+
+        return float(self.currents.integral(integrand)[0])

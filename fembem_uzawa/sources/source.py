@@ -1,0 +1,50 @@
+"""What the solver asks of a source."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..cubature import integrate
+
+
+class Source(ABC):
+    """Something with a field that is free of curl and divergence in the body. Points have shape (d, ...)."""
+
+    #: What messages call it.
+    name: str
+    #: Whether H = −∇p for a `potential` p that is known.
+    has_potential = False
+    #: Whether its field may come from infinitely far away.
+    unbounded = True
+    #: Every circulation of H is a multiple of this, if it is not None.
+    ampere_turns: float | None = None
+
+    @abstractmethod
+    def H(self, x: Floats) -> Floats:
+        """In A/m."""
+
+    def potential(self, x: Floats) -> Floats:
+        raise NotImplementedError
+
+    def magnetization(self, x: Floats) -> Floats:
+        """B/μ₀ − H."""
+        return np.zeros(x.shape)
+
+    def places(self) -> Floats | None:
+        """A point (d, n) in each of its pieces, if they are known."""
+        return None
+
+    def outlines(self) -> list[Floats]:
+        """Lines (d, n) that show it in a picture."""
+        return []
+
+    def flux_function(self, x: Floats) -> Floats:
+        """In 2D: the vector potential over μ₀ at points (2, n), up to a constant for each call."""
+        chords = x - x[:, :1]
+
+        def crossing(points: Ints, t: Floats) -> Floats:
+            H = self.H(x[:, :1] + t * chords[:, points])
+            return H[0] * chords[1, points] - H[1] * chords[0, points]
+
+        return integrate(crossing, x.shape[1], 1, 1e-8)[0][0]

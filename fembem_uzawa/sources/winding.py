@@ -1,0 +1,120 @@
+"""A winding of rectangular section and uniform current, round or around a rectangle."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..arrays import Floats, Ints
+from ..jit import in_threads
+from .shapes import Cells, Solid, flux_through
+from .source import Source
+from .winding_field import winding_field
+
+# Operations for the field at one point, roughly.
+WORK = 3_000
+
+
+@dataclass(frozen=True, eq=False)
+class Winding(Solid):
+    """At `radii` from a rectangle with half the sides `halves`, which are 0 for a round one."""
+
+    halves: tuple[float, float]
+    radii: tuple[float, float]
+    length: float
+    position: Floats
+    frame: Floats  # columns: the directions of the two sides, and the axis
+
+    def _local(self, x: Floats) -> Floats:
+        return np.einsum("ij,in->jn", self.frame, x - self.position[:, None])
+
+    def _turned(self, vectors: Floats) -> Floats:
+        return np.einsum("ij,jn->in", self.frame, vectors)
+
+    @property
+    def _area(self) -> float:
+        return (self.radii[1] - self.radii[0]) * self.length
+
+    def H(self, x: Floats) -> Floats:
+        # In units of the winding's size, so that no power of a length leaves the range of floating point.
+        unit, result = self.radii[1] + max(self.halves), np.empty((x.shape[1], 3))
+        spans = [(low / unit, high / unit) for low, high in (self.halves, self.radii)]
+        arguments = np.ascontiguousarray(self._local(x).T) / unit, *spans, self.length / unit, result
+        in_threads(winding_field, len(result), *arguments, work=WORK * len(result))
+        return self._turned(result.T) * unit / (4 * np.pi * self._area)
+
+    def depth(self, x: Floats) -> Floats:
+        local = np.abs(self._local(x))
+        beyond = local[:2] - np.array(self.halves)[:, None]
+        radius = np.hypot(*np.maximum(beyond, 0)) + np.minimum(beyond.max(axis=0), 0)
+        return np.min([radius - self.radii[0], self.radii[1] - radius, self.length / 2 - local[2]], axis=0)
+
+    def places(self) -> Floats:
+        return self.position[:, None] + self.frame[:, :1] * (self.halves[0] + sum(self.radii) / 2)
+
+    def outlines(self) -> list[Floats]:
+        pieces, s = np.arange(8).repeat(13), np.tile(np.linspace(0, 1, 13), 8)
+        tracks = [self._track(pieces, s, np.full(len(s), radius))[0] for radius in self.radii]
+        rims = [
+            np.vstack([track, np.full(len(s), side * self.length / 2)])
+            for track in tracks
+            for side in (-1, 1)
+        ]
+        sections = [np.array([rims[k][:, i] for k in (0, 1, 3, 2, 0)]).T for i in range(0, len(s), 13)]
+        return [self.position[:, None] + self._turned(line) for line in rims + sections]
+
+    def _track(self, pieces: Ints, s: Floats, radius: Floats) -> tuple[Floats, Floats]:
+        """Points (2, n) at the share s of a piece, and their derivatives by s. Even pieces are straight."""
+        quarter, bent = np.divmod(pieces, 2)
+        a, b = np.array(self.halves)[[quarter % 2, 1 - quarter % 2]]
+        spoke = radius * np.exp(0.5j * np.pi * s)
+        point = np.where(bent, a + 1j * b + spoke, a + radius + 1j * b * (2 * s - 1)) * 1j**quarter
+        slope = np.where(bent, 0.5j * np.pi * spoke, 2j * b) * 1j**quarter
+        return np.array([point.real, point.imag]), np.array([slope.real, slope.imag])
+
+    @property
+    def _pieces(self) -> Ints:
+        return np.array([piece for piece in range(8) if piece % 2 or self.halves[1 - piece // 2 % 2]])
+
+    def _placed(self, plane: Floats, t: Floats) -> Floats:
+        return self.position[:, None] + self._turned(np.vstack([plane, self.length * (t - 0.5)]))
+
+    @property
+    def currents(self) -> Cells:
+        def place(cubes: Ints, t: Floats) -> tuple[Floats, Floats]:
+            plane, slope = self._track(
+                self._pieces[cubes], t[0], self.radii[0] + t[1] * (self.radii[1] - self.radii[0])
+            )
+            return self._placed(plane, t[2]), self._turned(np.vstack([slope, 0 * t[0]]))
+
+        return Cells(len(self._pieces), 3, place)
+
+    def _spanned(self, pieces: Ints, share: float = 1.0) -> Cells:
+        """T along the axis: 1/length in the bore, falling to 0 across the winding.
+
+        Each piece has one cell in the winding, and one from there to the axis, over `share` of the length.
+        """
+        inner, outer = self.radii
+
+        def place(cubes: Ints, t: Floats) -> tuple[Floats, Floats]:
+            own, in_bore = pieces[cubes // 2], cubes % 2 == 1
+            plane, slope = self._track(own, t[0], np.where(in_bore, inner, inner + t[1] * (outer - inner)))
+            swept = t[1] * (plane[0] * slope[1] - plane[1] * slope[0])
+            density = np.where(in_bore, swept, (1 - t[1]) * (outer - inner) * np.hypot(*slope))
+            return self._placed(plane * np.where(in_bore, t[1], 1), share * t[2]), self.frame[
+                :, 2:
+            ] * density * share
+
+        return Cells(2 * len(pieces), 3, place)
+
+    @cached_property
+    def self_linkage(self) -> float:
+        """Half the length and half the way round are enough, by symmetry; of a round winding, one section."""
+        cells = self._spanned(self._pieces[self._pieces < 4], 0.5)
+        if not any(self.halves):
+            whole = cells.place
+            cells = Cells(cells.cubes, 2, lambda cubes, t: whole(cubes, np.vstack([0 * t[0], t])))
+        return 4 * float(cells.integral(lambda x, T: (T * self.H(x)).sum(axis=0), 1e-5)[0])
+
+    def linkage(self, source: Source) -> float:
+        return flux_through(self._spanned(self._pieces), source)
