@@ -30,7 +30,7 @@ FIELD_RTOL = {
     (2, 4): (3e-3, 0.1),
     (3, 1): (0.2, 0.45),
 }
-GOAL_RTOL = {2: (1e-4, 3e-2), 3: (2e-2, 1e-1)}
+GOAL_RTOL = {2: (3e-4, 3e-2), 3: (2e-2, 1e-1)}
 LARGEST = {2: 20_000, 3: 6_000}
 FINER = 12
 
@@ -64,7 +64,7 @@ def finer(solution, **options):
     """A reference, and the share of the solution's squared error that is left in it."""
     dim, count = len(solution.mesh.p), solution.mesh.nelements
     if dim == 2:
-        return fb.solve(solution.problem, start=solution, max_elements=count + 2_500, **options), 0.0
+        return fb.solve(solution.problem, start=solution, max_elements=count + 1_500, **options), 0.0
     options = {**options, "order": 1, "rtol": 0, "max_elements": FINER * max(count, 1_000)}
     reference = fb.solve(solution.problem, start=solution, **options)
     return reference, (count / reference.mesh.nelements) ** (2 / 3)
@@ -98,9 +98,9 @@ def goal_runs(dim, seed):
     # One of the four common kinds, and the shape's own if it has one.
     for kind in [kinds[seed // len(SHAPES) % 4], *kinds[4:]]:
         rtol = log_uniform(random, *GOAL_RTOL[dim])
-        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, max_elements=LARGEST[dim] // 3)
+        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, max_elements=LARGEST[dim] // 4)
         size = np.linalg.norm(solution.goal)
-        reference, left = finer(solution, goal=goals[kind], order=4, rtol=solution.goal_error / size / 30)
+        reference, left = finer(solution, goal=goals[kind], order=4, rtol=solution.goal_error / size / 20)
         truth = reference.goal + (reference.goal - solution.goal) * left / (1 - left)
         errors = np.linalg.norm(
             (solution.history["goal"] - truth).reshape(len(solution.history.rows), -1), axis=1

@@ -111,7 +111,7 @@ def air_box(random, dim):
 
 
 def electromagnet(random, dim):
-    """A U-core "a" and its armature "b", which closes it in a third of the cases. The coil is on the U's base."""
+    """A U-core "a" and its armature "b", which it touches in a third of the cases. Its base is wound."""
     x, clearance = steps(random, 0.25, 0.4, 0.25), log_uniform(random, 0.02, 0.15)
     y = steps(random, 0.1, 0.25, 0.1, 0.2, clearance, 0.2)
     go, back, leg = (2, 3, 0) if dim == 2 else (-1, -1, 0)
@@ -148,7 +148,7 @@ def material(random, dim, strength):
     if kind == "magnet":
         return kind, fb.Magnet(3 * strength * direction(random, dim), random.uniform(1, 1.3))
     value = log_uniform(random, 1e-3, 0.8) if kind == "weak" else log_uniform(random, 1.3, 1e4)
-    return f"{value:.2g}", value
+    return str(kind), value
 
 
 def case(dim, seed):
@@ -159,6 +159,11 @@ def case(dim, seed):
     drawn = {name: material(random, dim, strength) for name in mesh.subdomains if name in ("a", "b", "c")}
     if shape is shield and random.random() < 0.7:
         drawn["a"] = "shielding", log_uniform(random, 100, 1e4)
+    if shape is electromagnet:
+        drawn = {
+            name: ("steel", steel(random)) if kind == "weak" else (kind, law)
+            for name, (kind, law) in drawn.items()
+        }
     materials = {name: drawn[name][1] if name in drawn else 1 for name in mesh.subdomains}
 
     matter = mesh.p[:, mesh.t[:, np.concatenate([mesh.subdomains[name] for name in drawn])]]
@@ -200,7 +205,10 @@ def case(dim, seed):
     }
     if special:
         goals["shielded" if shape is shield else "in a gap"] = lambda s: s.B(placed(special))
-    if shape in (gap, layers, electromagnet):
+    # Where a weak material touches a stiff one, the force can be infinite.
+    if shape in (gap, electromagnet) or (
+        shape is layers and all(kind != "weak" for kind, _ in drawn.values())
+    ):
         goals["force" if shape is not layers else "contact force"] = lambda s: s.force("b" if coils else "a")
     if coils:
         goals["linkage"] = lambda s: s.flux_linkage("coil")

@@ -24,11 +24,11 @@ def _same_elements(mesh: skfem.Mesh, other: skfem.Mesh) -> bool:
 def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
     body = problem._data.mesh
     if start is None:
-        return Triangulation.of(body)
+        return problem._data.first_mesh
     if _same_elements(body, start._fields.data.mesh):
         return start._fields.mesh.with_boundaries_of(body)
     if _same_elements(body, start.mesh):
-        return Triangulation.of(body)
+        return problem._data.first_mesh
     raise InputError(
         "start was solved on another mesh. Pose the problem on start.problem.mesh, with AIR in the same "
         "subdomains, or on start.mesh."

@@ -140,6 +140,14 @@ def test_the_papers_method(command, adaptive):
     assert gamma[0] == 0.9 and (np.ptp(gamma) > 0) == adaptive
 
 
+def test_team_problems_print_measured_values(command):
+    out, _ = command("example team20 --rtol 0 --max-elements 1 --plot team20.png")
+    assert numbers(out, "4500")[2] == 75 and numbers(out, "4500")[0] == pytest.approx(75, rel=0.3)
+    assert imread("team20.png").std() > 0.1
+    out, _ = command("example team13 --rtol 0 --max-elements 1")
+    assert list(numbers(out, "25 ")[1:3]) == [0.985, 0.995] and numbers(out, "mean deviation")[0] < 10
+
+
 def test_info(command):
     out, _ = command("info", DATA / "yoke.msh")
     assert out.startswith("2D mesh") and "x from -30 to 30" in out
@@ -204,6 +212,7 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
         ("example lshape --gamma 0.9", "Add --alpha"),
         ("example lshape --alpha 0.05 --gamma 2", "gamma must be"),
         ("example zshape --material 2", "its own nonlinear material"),
+        ("example team20 --alpha 0.1", "too slow for steel"),
         ("example lshape --order 1.5", "whole number"),
         ("example lshape --plot a.gif", ".png"),
         ("info missing.msh", "missing.msh"),

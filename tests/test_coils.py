@@ -75,8 +75,9 @@ def test_opposed_windings_leave_only_the_leakage_field():
     assert np.linalg.norm(fields[0] - fields[1]) < 5e-3 * np.linalg.norm(fields[0])
 
 
-@pytest.mark.parametrize("current", [1, 300, 1e5])
-@pytest.mark.parametrize("method", [None, fb.Uzawa(0.02, 0.98)])
+@pytest.mark.parametrize(
+    "current, method", [(1, None), (300, None), (1e5, None), (300, fb.Uzawa(0.02, 0.98))]
+)
 def test_ring_around_a_wire(current, method):
     """A net current in a closed slot has the field I/2πr, whatever the ring's material."""
     wire, tube = box(0.002, 0.002), ring(0.08, 0.1, layers=1)

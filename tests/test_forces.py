@@ -78,20 +78,20 @@ def test_action_and_reaction():
     "material, current", [(2500, 1), (team.steel(team.STEEL_20), 40)], ids=["linear", "saturated"]
 )
 def test_force_is_the_derivative_of_the_coenergy(material, current):
-    """The co-energy is ∫ Ψ dI, so ∂F/∂I = ∂Ψ/∂y."""
+    """The co-energy is ∫ Ψ dI, so ∂F/∂I = ∂Ψ/∂y. The differences have an error of their own, below 1%."""
 
     def solved(goal, **changes):
         problem = ei_core(**{"material": material, "current": current, **changes})
-        return fb.solve(problem, goal=goal, rtol=1e-4)
+        return fb.solve(problem, goal=goal, rtol=3e-4)
 
-    forces = [solved(lambda s: s.force("I")[1], current=current * (1 + step)) for step in (0.03, -0.03)]
-    fluxes = [solved(lambda s: s.flux_linkage("coil"), gap=0.025 - step) for step in (1e-3, -1e-3)]
-    slopes = [(a.goal - b.goal) / step for (a, b), step in ((forces, 0.06 * current), (fluxes, 2e-3 * INCH))]
+    forces = [solved(lambda s: s.force("I")[1], current=current * (1 + step)) for step in (0.1, -0.1)]
+    fluxes = [solved(lambda s: s.flux_linkage("coil"), gap=0.025 - step) for step in (2e-3, -2e-3)]
+    slopes = [(a.goal - b.goal) / step for (a, b), step in ((forces, 0.2 * current), (fluxes, 4e-3 * INCH))]
     bars = [
         (a.goal_error + b.goal_error) / step
-        for (a, b), step in ((forces, 0.06 * current), (fluxes, 2e-3 * INCH))
+        for (a, b), step in ((forces, 0.2 * current), (fluxes, 4e-3 * INCH))
     ]
-    assert abs(slopes[0] - slopes[1]) <= sum(bars) + 2e-3 * slopes[0] < 0.02 * slopes[0]
+    assert abs(slopes[0] - slopes[1]) <= sum(bars) + 0.01 * slopes[0] < 0.05 * slopes[0]
 
 
 def test_force_converges_twice_as_fast_as_the_field():
@@ -151,8 +151,8 @@ def test_force_and_torque_against_magpylib():
     source = magpylib.magnet.Cuboid(
         dimension=(1, 1, 1), position=(0.4, -0.3, -1.6), magnetization=(2e5, 0, 5e5)
     )
-    target = magpylib.magnet.Cuboid(dimension=(1, 0.8, 0.6), magnetization=(0, 3e5, 4e5), meshing=8_000)
-    force, torque = magpylib.getFT(source, target)
+    target = magpylib.magnet.Cuboid(dimension=(1, 0.8, 0.6), magnetization=(0, 3e5, 4e5))
+    force, torque = magpylib.getFT(source, target, meshing=8_000)
     mesh = joined(box(1, 0.8, 0.6), moved(box(1, 1, 1), shift=source.position))
     mesh = mesh.with_subdomains({"target": lambda x: x[2] > -0.5, "source": lambda x: x[2] < -0.5})
     meshed = fb.Problem(

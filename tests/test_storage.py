@@ -42,7 +42,7 @@ def test_format_1_opens_whole():
         np.testing.assert_allclose(solution.B(values["x"]), values["B"], rtol=1e-4, atol=1e-6)
         np.testing.assert_array_equal(solution.u, values["u"])
         np.testing.assert_allclose(solution.phi, values["phi"])
-        assert list(solution.history["elements"]) == values["elements"]
+        assert list(solution.history["elements"]) == values["elements"] and solution.goal is None
         assert list(solution.mesh.boundaries) == ["top"] and len(solution.mesh.subdomains) == 3
         options = {
             "order": solution.order,
@@ -51,6 +51,19 @@ def test_format_1_opens_whole():
             "backend": "compiled",
         }
         assert fb.solve(solution.problem, start=solution, **options).estimate < solution.estimate
+
+
+def test_format_2_opens_whole():
+    """Format 1's problems with AIR and a goal; then closed cores with a coil."""
+    stored = pickle.loads((STORED / "format_2.pickle").read_bytes())
+    for solution, values in stored:
+        np.testing.assert_allclose(solution.B(values["x"]), values["B"], rtol=1e-4, atol=1e-6)
+        np.testing.assert_array_equal(solution.u, values["u"])
+        np.testing.assert_allclose(solution.phi, values["phi"], rtol=1e-6, atol=1e-3)
+        assert solution.goal_error == values.get("goal_error")
+        options = {"order": solution.order, "rtol": 0, "max_elements": 300, "start": solution}
+        assert fb.solve(solution.problem, **options).history["elements"][0] == solution.mesh.nelements
+    np.testing.assert_array_equal(stored[0][0].history["goal"][-1]["B"], stored[0][1]["B"])
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")

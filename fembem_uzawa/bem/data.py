@@ -12,7 +12,6 @@ import numpy as np
 from ..arrays import Bools, Floats, Ints
 from ..cubature import integrate, on_simplex
 from ..problem import Data, sample
-from ..sources.circulation import INSIDE
 from ..sources.source import Source
 from .estimator import oscillation_of
 from .spaces import BoundarySpaces
@@ -24,8 +23,7 @@ HARMONIC_DEFECT = 1e-6
 
 def gradient_on(spaces: BoundarySpaces, source: Source, facets: Ints | slice = slice(None)) -> Floats:
     """−H at the quadrature points, as seen from the body."""
-    inwards = 0.0 if source.has_potential else INSIDE * spaces.length
-    return -source.H(spaces.x[:, facets] - inwards * spaces.normals[:, facets])
+    return -source.H(spaces.x[:, facets] - source.inset * spaces.length * spaces.normals[:, facets])
 
 
 class Jumps:
@@ -134,7 +132,7 @@ def _holds_source(spaces: BoundarySpaces, facets: Ints, source: Source) -> bool:
         local, jacobian = on_simplex(t)
         x, n = (corners[:, own] * local.T).sum(axis=2), boundary.normals[:, facets[own]]
         H, r = (
-            source.H(x - INSIDE * spaces.length * n) * jacobian * boundary.sizes[facets[own]],
+            source.H(x - source.inset * spaces.length * n) * jacobian * boundary.sizes[facets[own]],
             x - poles[:, :, None],
         )
         k = r / np.linalg.norm(r, axis=1, keepdims=True) ** dim
@@ -146,4 +144,7 @@ def _holds_source(spaces: BoundarySpaces, facets: Ints, source: Source) -> bool:
         return terms.reshape(-1, len(own))
 
     integrals = integrate(integrand, len(facets), dim - 1, HARMONIC_DEFECT)[0]
-    return bool(np.abs(integrals.sum(axis=1)).max() > HARMONIC_DEFECT * np.abs(integrals).max(axis=0).sum())
+    return bool(
+        np.abs(integrals.sum(axis=1)).max()
+        > (HARMONIC_DEFECT + 10 * source.inset) * np.abs(integrals).max(axis=0).sum()
+    )

@@ -34,6 +34,8 @@ class SparseSystem:
         self.prefers_inverse = len(self) <= SMALL[space.dim]
         # About a fifth of a factorisation's cost, which grows much faster in 3D.
         self.max_multilevel_steps = 60 + (0 if space.dim == 2 else len(self) // 40)
+        # All solves together may take as many multilevel steps as a factorisation costs.
+        self._steps_left = 15 + len(self) ** 0.5 / 4 if space.dim == 2 else 5 * self.max_multilevel_steps
 
     def __len__(self) -> int:
         return self.matrix.shape[0]
@@ -46,6 +48,8 @@ class SparseSystem:
 
     def multilevel(self, residual: Floats) -> Floats:
         """One symmetric V-cycle. For p > 1 the finest level is Sᵖ, and the next S¹ on the same mesh."""
+        self._steps_left -= 1
+        self.prefers_inverse |= self._steps_left < 0
         if self._space.order == 1:
             return self._linear_cycle(residual)
         matrix, embedding = self.matrix, self._space.linear_embedding

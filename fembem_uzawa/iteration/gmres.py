@@ -60,7 +60,7 @@ def gmres(
             basis[count] = 0
             break
         basis[count] = image / column[-1]
-        # The residual's size is one over that of the vector that is normal to all columns.
+        # The residual's norm is 1/|normal|, where `normal` starts with 1 and is orthogonal to all columns.
         normal[count] = -(normal[:count] @ column[:-1]) / column[-1]
         if np.linalg.norm(normal) * reduction >= 1:
             break

@@ -11,7 +11,8 @@ from ..fem.tensors import lowest_eigenvalue, plus_identity, symmetric_part
 from .pcg import Solver
 from .state import Level, State
 
-# Below this material the exterior, not the body, decides the trace: the Riesz map then needs two solves.
+# Below this permeability the exterior dominates the trace, and the Riesz map is a Robin and a Dirichlet
+# solve.
 WEAK = 0.1
 # A body is bulky if volume / (surface · diameter) is above this, as for a square, a cube and the L-shape.
 BULKY = 0.05
@@ -97,7 +98,7 @@ class Linearisation:
 
 
 def _matching_material(level: Level) -> float:
-    """The material that is about as stiff across the body as the exterior is: 1, but less for a thin body.
+    """The permeability at which a trace has as much energy inside as outside: 1, or less in a thin body.
 
     A stiffer Riesz map would make the updates understate the error.
     """

@@ -15,7 +15,7 @@ def doerfler(squares: Floats, theta: float) -> Ints:
 
 
 def bisections_for(squares: Floats, dim: int, order: int) -> Ints:
-    """How often to bisect marked elements: twice, and more where that leaves them far above the rest.
+    """How often to bisect marked elements: twice, and more if their indicators would still be the largest.
 
     At a singularity this saves many meshes that differ only there.
     """

@@ -73,7 +73,7 @@ class Level(Releasable):
 
     @releasable
     def data_gradient(self) -> float:
-        """The size of gradient that the data would cause in air: zero if there are none."""
+        """The order of magnitude of ∇u that the data would cause in a body of air: 0 if there are no data."""
         zero = State.zero(self).response
         sizes = [zero.flux, self.jumps.flux, self.jumps.trace / self.data.diameter]
         sizes += [] if zero.lower is None else [zero.lower * self.data.diameter]

@@ -130,14 +130,16 @@ class _Interaction:
             (local, jacobian), facets = on_simplex(t), chosen[cubes]
             x = (boundary.corners[:, facets] * local.T).sum(axis=2) - _insets(surface)[:, facets]
             field = sum((other.field_outside(x) for other in others), np.zeros(x.shape))
-            return jacobian * density(facets, local, x, field - sum(source.H(x) for source in sources))
+            for source in sources:
+                field -= source.H(x - source.inset * spaces.length * boundary.normals[:, facets])
+            return jacobian * density(facets, local, x, field)
 
         if len(chosen):
             points = min(MOST_POINTS, MOST_PAIRS / (1 + sum(len(other.boundary) for other in others)))
             integrals[:, chosen], error = integrate(
                 integrand, len(chosen), dim - 1, RTOL[dim], most_points=points
             )
-        return integrals.sum(axis=1), error / OVERESTIMATE
+        return integrals.sum(axis=1), error / OVERESTIMATE + INSET * np.abs(integrals).sum()
 
     def _arms(self, x: Floats) -> Floats:
         return (x.T - self._centre).T / self._length

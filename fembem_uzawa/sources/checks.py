@@ -56,7 +56,10 @@ def _check_winding(name: str, shape: Solid, mesh: Triangulation) -> None:
         middles = (corners + np.roll(corners, 1, axis=2)) / 2
         corners = np.hstack([middles, *((corners + corners[:, :, [k]]) / 2 for k in range(3))])
     if winding_numbers(mesh.boundary.corners, shape.places())[0] > 0.5:
-        raise InputError(f"{name} lies inside the body, at {place(shape.places())}. Mesh a cavity for it.")
+        raise InputError(
+            f"{name} lies inside the body, at {place(shape.places())}. Give the mesh around it the material "
+            "AIR, or leave a cavity for it."
+        )
 
 
 def _check_continuous(source: Source, mesh: Triangulation) -> None:

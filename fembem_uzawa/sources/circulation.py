@@ -23,12 +23,11 @@ from ..mesh.simplices import place
 from ..mesh.triangulation import Triangulation
 from .source import Source
 
-# A magnet's field jumps at its surface, which may lie on Γ. So fields are taken this share inside the body.
-INSIDE = 1e-10
 # The integrals' accuracy: against the ampere-turns where they can be rounded to those, and else relative.
-ROUGH, FINE = 1e-3, 1e-9
+ROUGH, FINE = 1e-3, 1e-8
 # A circulation below this share of the potential's range is the error of the source's own field.
-NOISE = 1e-6
+# An inset adds to it, since the edges then no longer meet.
+NOISE = 1e-7
 
 
 class Circulations(NamedTuple):
@@ -60,7 +59,7 @@ def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) 
 
     def integrand(edges: Ints, t: Floats) -> Floats:
         x, chord = starts[:, edges] + t * chords[:, edges], chords[:, edges]
-        H = source.H(x + INSIDE * (centres[:, edges] - x))
+        H = source.H(x + source.inset * (centres[:, edges] - x))
         # The whole vector shows a wire close by, whose tangential field may fall between the points.
         return np.vstack([-(H * chord).sum(axis=0), H * np.linalg.norm(chord, axis=0)])
 
@@ -70,7 +69,7 @@ def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) 
     integrals, error = integrate(integrand, len(first), 1, 0 if turns else FINE, ROUGH * abs(turns or 0))
     potential = _along_tree(ends, integrals[0], mesh.points.shape[1])
     misses = integrals[0] - (potential[ends[1]] - potential[ends[0]])
-    noise = abs(turns) / 2 if turns else 10 * error + NOISE * np.ptp(potential)
+    noise = abs(turns) / 2 if turns else 10 * error + (NOISE + 100 * source.inset) * np.ptp(potential)
     misses = turns * np.round(misses / turns) if turns else np.where(np.abs(misses) > noise, misses, 0)
     by_pair = dict(zip(pairs, misses[edge_of].reshape(len(pairs), -1), strict=True))
     for a, b, c in combinations(range(len(simplices)), 3):

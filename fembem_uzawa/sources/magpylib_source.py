@@ -15,6 +15,9 @@ JOINED = 1e-9
 class MagpylibSource(Source):
     """Of anything with `getH(observers)`, in SI units."""
 
+    # Any nearer to a magnet's edge, magpylib's formulas lose all digits.
+    inset = 1e-6
+
     def __init__(self, given: Any, name: str, dim: int) -> None:
         if dim != 3:
             raise InputError(

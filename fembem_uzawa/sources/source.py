@@ -17,6 +17,8 @@ class Source(ABC):
     has_potential = False
     #: Whether its field may come from infinitely far away.
     unbounded = True
+    #: On Γ its field is taken this share of the body's size inside, in case it jumps there.
+    inset = 0.0
     #: Every circulation of H is a multiple of this, if it is not None.
     ampere_turns: float | None = None
 

@@ -40,6 +40,23 @@ def sample(dim, order):
     return solution, {**values, "elements": solution.history["elements"].tolist()}
 
 
+def wound(dim):
+    """A closed core, with the coil that links it."""
+    ticks = [np.linspace(0, 3, 4)] * 2 + [np.array([0.0, 1])] * (dim - 2)
+    mesh = (skfem.MeshTri if dim == 2 else skfem.MeshTet).init_tensor(*ticks)
+    window = np.abs(mesh.p[:2, mesh.t].mean(axis=1) - 1.5).max(axis=0) < 0.5
+    mesh = mesh.with_subdomains({"window": window, "core": ~window})
+    coil = fb.Coil.in_regions({"window": 1}, current=1e4)
+    if dim == 3:
+        coil = fb.Coil.racetrack((1, 1), (0, 0.2), 0.8, current=1e4, position=(0.5, 1.5, 0.5), axis=(0, 1, 0))
+    problem = fb.Problem(mesh, material={"core": 100, "window": fb.AIR}, coils={"coil": coil})
+    solution, x = (
+        fb.solve(problem, rtol=0, max_elements=100),
+        np.outer([1, 0.9, 0.17][:dim], [0.7, 1.6, 2.7, 5]),
+    )
+    return solution, {"x": x, "B": solution.B(x), "u": solution.u, "phi": solution.phi}
+
+
 if __name__ == "__main__":
     with (Path(__file__).parent / f"format_{PICKLE_FORMAT}.pickle").open("xb") as file:
-        pickle.dump([sample(2, 2), sample(3, 1)], file, protocol=4)
+        pickle.dump([sample(2, 2), sample(3, 1), wound(2), wound(3)], file, protocol=4)

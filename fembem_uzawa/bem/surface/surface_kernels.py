@@ -17,8 +17,8 @@ RESIDUAL_RULE = orbit(0.09, 1 / 3)
 REACH = 12.0
 # The same for 10⁻⁵, which is enough for a force.
 NEAR_REACH = 6.0
-# Far away only the dipole term may be left, and the rule's error falls no faster. To keep 10⁻⁵ of it, the
-# closed forms reach this many radii times √(radius/diameter).
+# Far from the body the panels' fields cancel to that of a dipole, but the errors of the rule do not. They
+# stay below 10⁻⁵ of it if closed forms are used within this many radii times √(radius/diameter).
 DIPOLE_REACH = 200.0
 
 
