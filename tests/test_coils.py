@@ -193,7 +193,7 @@ def test_no_potential_is_returned_and_pictures_show_the_coils(dim, tmp_path):
     assert "u" not in saved.point_data
     np.testing.assert_allclose(saved.cell_data["H"][0].T[:dim], solution.H(centres), atol=1e-9)
     picture = solution.plot(quantity="B")
-    assert "#b4531a" in {to_hex(colour) for drawn in picture.collections for colour in drawn.get_edgecolor()}
+    assert "#0b62c4" in {to_hex(colour) for drawn in picture.collections for colour in drawn.get_edgecolor()}
     assert solution.plot("mesh").lines
 
 

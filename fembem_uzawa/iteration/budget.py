@@ -64,7 +64,8 @@ class Budget:
         able = mesh.can_halve(marked)
         if not able.any():
             raise Exhausted(
-                "the marked elements are as small as floating point allows; move the body to the origin"
+                "the marked elements are as small as floating point allows; move the body to the origin, "
+                "and ask for no field at a corner, where it may be infinite"
             )
         refinement = mesh.refined(marked[able], np.broadcast_to(bisections, len(marked))[able])
         if len(refinement) > self.max_elements:

@@ -12,7 +12,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 from ..arrays import Floats
 from ..errors import InputError
 from ..results.fields import Fields
-from .canvas import COPPER, axes_for, frame_plane, frame_space
+from .canvas import COIL_COLOUR, axes_for, frame_plane, frame_space
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
 from .regions import extent, first_memberships, region_numbers, source_outlines
 
@@ -75,7 +75,7 @@ def _draw_surface(ax: Any, fields: Fields, **style: Any) -> Any:
 
 def _draw_coils(ax: Any, fields: Fields) -> None:
     for line in source_outlines(fields):
-        ax.plot(*line, color=COPPER, linewidth=1.0, zorder=10)
+        ax.plot(*line, color=COIL_COLOUR, linewidth=1.0, zorder=10)
 
 
 def _edge_width(triangles: int) -> float:

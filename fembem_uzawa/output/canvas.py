@@ -16,8 +16,8 @@ VIEW = (25, 35)
 SHORTEST_SIDE = 0.2
 # With more along the longest axis, labels such as −0.0075 run into each other.
 TICK_INTERVALS = 6
-#: The colour of coils.
-COPPER = "#b4531a"
+#: Unlike copper, it stands out from the colours of a field.
+COIL_COLOUR = "#0b62c4"
 
 
 def axes_for(ax: Any, dim: int = 2) -> Any:

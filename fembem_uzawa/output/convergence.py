@@ -50,6 +50,8 @@ def plot_history(history: History, *, ax: Any = None, slopes: Any = ()) -> Any:
             x, y, every = elements[positive], values[positive], math.ceil(len(elements) / MOST_MARKERS)
             ax.plot(x, y, style, color=colour, label=label, markersize=4, markevery=every, linewidth=1.2)
             drawn.append(np.log([x, y]))
+    if elements[-1] > 10 * elements[0]:  # A power of ten is in sight, and further labels would overlap.
+        ax.tick_params(axis="x", which="minor", labelbottom=False)
     if drawn:
         ax.legend(loc="best", fontsize=9)
     if rising := [curve for curve in drawn if np.ptp(curve[0])]:

@@ -11,7 +11,7 @@ from ..errors import InputError
 from ..results.fields import Fields
 from ..sources.shapes import Solid
 from ..user_data import finite_array
-from .canvas import COPPER, axes_for, frame_plane
+from .canvas import COIL_COLOUR, axes_for, frame_plane
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
 from .raster import Raster, rasterize
 from .regions import extent, outlines, source_outlines
@@ -73,7 +73,7 @@ def _checked(window: Any) -> Floats:
 
 
 def _draw_coils(ax: Any, fields: Fields, raster: Raster, section: Section) -> None:
-    style: dict[str, Any] = {"colors": COPPER, "linewidths": 1.8, "linestyles": "solid", "zorder": 4}
+    style: dict[str, Any] = {"colors": COIL_COLOUR, "linewidths": 1.8, "linestyles": "solid", "zorder": 4}
     if section.normal is None and (lines := source_outlines(fields)):
         ax.add_collection(LineCollection([line.T for line in lines], capstyle="round", **style))
     points = section.embed(np.array(np.meshgrid(raster.x, raster.y)))

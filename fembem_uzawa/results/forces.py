@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..fem.tensors import dot
 from ..polynomials import Fit, quadrature
 from ..sources.coil import PlacedCoil
-from ..sources.shapes import force_and_torque
+from ..sources.shapes import COIL_RTOL, force_and_torque
 from ..sources.source import Source
 from .fields import Fields
 from .functionals import Functional, OverBody, OverBoundary, Result
@@ -93,6 +93,7 @@ class _Interaction:
         total, error = np.zeros(3 * (self._fields.mesh.dim - 1)), 0.0
         for coil in self._coils:
             total += sum(coil.wrench(source, self._centre, self._length) for source in self._others)
+        error += COIL_RTOL * float(np.abs(total).max())
         for surface, acting in zip(self._part, self._on_part, strict=True):
             wrench, doubt = self._wrench(surface, acting, self._others, self._rest)
             total, error = total + wrench, error + doubt

@@ -16,6 +16,7 @@ from ..fem.tensors import dot
 from ..polynomials import Fit, quadrature
 from ..sources.coil import PlacedCoil
 from ..sources.regions import Regions
+from ..sources.shapes import COIL_RTOL
 from .fields import Fields
 from .functionals import Functional, OverBody, Result
 
@@ -91,4 +92,4 @@ def _linkage(fields: Fields, coil: PlacedCoil) -> Result:
         return [OverBody("gradient", sampled), OverBody("flux", lambda operator: -sampled(operator))]
 
     in_air = sum(coil.linkage(source) for source in fields.data.sources)
-    return Result(np.array([in_air + integrals.sum()]), error, derivative)
+    return Result(np.array([in_air + integrals.sum()]), error + COIL_RTOL * abs(in_air), derivative)

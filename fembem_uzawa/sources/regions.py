@@ -51,7 +51,8 @@ class Regions(Shape):
             own = np.unique(subdomain_elements(mesh, key, name))
             if len(own) == 0 or self.density[own].any():
                 fault = "overlaps another of its regions" if len(own) else "has no elements"
-                raise InputError(f"{name} names the subdomain {key!r}, which {fault}. Leave it out.")
+                hint = "" if len(own) else " A solution's mesh has lost its currents: use its problem's."
+                raise InputError(f"{name} names the subdomain {key!r}, which {fault}. Leave it out.{hint}")
             self.density[own] = sign / sizes[own].sum()
         self.net_current = sum(signs.values())
         own = np.flatnonzero(self.density)

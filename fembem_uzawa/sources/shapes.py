@@ -13,7 +13,7 @@ from .source import Source
 
 # The relative error aimed at in integrals of another source's field over a coil, and the most that may be
 # left.
-RTOL, WORST_RTOL = 1e-6, 1e-3
+COIL_RTOL, WORST_RTOL = 1e-6, 1e-3
 
 
 class Cells(NamedTuple):
@@ -23,7 +23,7 @@ class Cells(NamedTuple):
     dim: int
     place: Callable[[Ints, Floats], tuple[Floats, Floats]]
 
-    def integral(self, integrand: Callable[[Floats, Floats], Floats], rtol: float = RTOL) -> Floats:
+    def integral(self, integrand: Callable[[Floats, Floats], Floats], rtol: float = COIL_RTOL) -> Floats:
         """Of `integrand(x, density)`, which gives (components, n)."""
         largest = 0.0
 
