@@ -9,6 +9,7 @@ import argparse
 import os
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 
 # The problems run side by side, with a core each.
 os.environ.update(NUMBA_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
@@ -117,6 +118,15 @@ def goal_runs(dim, seed):
     return results
 
 
+def guarded(run, dim, seed):
+    """A run that fails counts as a miss, and does not cost the others."""
+    try:
+        return run(dim, seed)
+    except (fb.InputError, fb.ConvergenceError) as error:
+        print(f"    {run.__name__} in {dim}D, seed {seed}, failed: {error}", flush=True)
+        return None
+
+
 def ignore_limits():
     warnings.simplefilter("ignore", fb.AccuracyWarning)
 
@@ -138,7 +148,8 @@ def judge_fields(report, dim, runs):
     show_worst(runs)
 
 
-def judge_goals(report, dim, runs):
+def judge_goals(report, dim, by_seed):
+    runs = [run for runs in by_seed for run in runs]
     ratios = np.array([run["ratio"] for run in runs])
     report(f"{dim}D: goals", len(runs))
     report(f"{dim}D: share of them within goal_error", np.mean(ratios <= 1), at_least=0.95)
@@ -155,12 +166,15 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("dims", nargs="*", type=int, default=[2, 3])
     parser.add_argument("--fitting", action="store_true")
+    parser.add_argument("--only", choices=["fields", "goals"])
     arguments, report = parser.parse_args(), Report()
     judged = not arguments.fitting
     with ProcessPoolExecutor(initializer=ignore_limits) as pool:
         for dim in arguments.dims:
             seeds = (SEEDS if judged else FITTING_SEEDS)[dim]
-            judge_fields(report, dim, list(pool.map(field_run, [dim] * len(seeds), seeds)))
-            by_seed = pool.map(goal_runs, [dim] * len(seeds), seeds)
-            judge_goals(report, dim, [run for runs in by_seed for run in runs])
+            for run, judge in ((field_run, judge_fields), (goal_runs, judge_goals)):
+                if arguments.only in (None, judge.__name__.removeprefix("judge_")):
+                    results = list(pool.map(partial(guarded, run, dim), seeds))
+                    report(f"{dim}D: runs that failed", results.count(None), at_most=0)
+                    judge(report, dim, [result for result in results if result])
     report.finish()

@@ -4,8 +4,12 @@ Kernels release the GIL and run on short-lived Python threads. numba's own threa
 process after a fork (OpenMP) or when two solves run at once (workqueue), and compile far more slowly.
 """
 
+import hashlib
+import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numba
@@ -17,17 +21,34 @@ THREADED_WORK = 200_000
 PIECES_PER_THREAD = 8
 
 
+@cache
+def _stamp_of_sources() -> str:
+    """Of the files with kernels, and of the neighbours and quadrature rules that they take constants from."""
+    package = Path(__file__).parent
+    files = {Path(__file__), package / "polynomials.py"}
+    for file in package.rglob("*.py"):
+        if re.search(rb"^@(kernel|vector_kernel|inlined?)\b", source := file.read_bytes(), re.MULTILINE):
+            neighbours = re.findall(rb"^from \.(\w+) import", source, re.MULTILINE)
+            files |= {file, *(file.with_name(f"{name.decode()}.py") for name in neighbours)}
+    return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files) if file.exists())).hexdigest()
+
+
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
     def compile_lazily(function: Callable[..., Any]) -> Any:
         try:
-            return numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+            compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
         except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
             return numba.njit(function, nogil=True, error_model="numpy", **options)
+        # numba stamps its cache with the kernel's own file alone, and would miss a change to those it calls.
+        if stored := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
+            stored._source_stamp = (stored._source_stamp, _stamp_of_sources())
+        return compiled
 
     return compile_lazily
 
 
-kernel = _compiler()
+# Without a setting of its own, a kernel would take the `fastmath` of its first caller.
+kernel = _compiler(fastmath=False)
 # For the innermost calls that take arrays, whose reference counting would cost more than their work.
 inlined = _compiler(inline="always")
 # May reorder sums, which lets loops vectorise. Not for formulas that rely on exact cancellation.

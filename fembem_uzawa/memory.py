@@ -1,24 +1,35 @@
 """How much memory this process may still take."""
 
+from collections.abc import Iterator
 from pathlib import Path
 
 import psutil
 
-# A container's limit and usage, in the two versions of Linux control groups.
-CONTAINER_FILES = (
-    ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory.stat", "anon"),
-    ("/sys/fs/cgroup/memory/memory.limit_in_bytes", "/sys/fs/cgroup/memory/memory.stat", "total_rss"),
-)
+# The control groups that this process is in, and where their files are.
+MEMBERSHIP, GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+# For the two versions of control groups, by their name for the controller: a group's limit, and its usage.
+ACCOUNTS = {"": ("memory.max", "anon"), "memory": ("memory.limit_in_bytes", "total_rss")}
+
+
+def _room_in_groups() -> Iterator[int]:
+    """The limit may be on the process's own group, or on any above it: Slurm, systemd or a container."""
+    try:
+        entries = [line.split(":", 2) for line in MEMBERSHIP.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, group in entries:
+        for controller in ACCOUNTS.keys() & controllers.split(","):
+            (limit, used), own = ACCOUNTS[controller], Path(group.lstrip("/"))
+            for folder in (GROUPS / controller / part for part in (own, *own.parents)):
+                try:
+                    usage = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+                    yield int((folder / limit).read_text()) - int(usage[used])
+                except (OSError, ValueError, KeyError):  # No such group, or no limit.
+                    continue
 
 
 def available_bytes() -> int:
-    room = [psutil.virtual_memory().available]
-    for limit, statistics, used in CONTAINER_FILES:
-        try:
-            usage = dict(line.split() for line in Path(statistics).read_text().splitlines())
-            room.append(int(Path(limit).read_text()) - int(usage[used]))
-        except (OSError, ValueError, KeyError):  # No such group, or no limit.
-            continue
+    room = [psutil.virtual_memory().available, *_room_in_groups()]
     if hasattr(psutil, "RLIMIT_AS"):
         process = psutil.Process()
         if (address_space := process.rlimit(psutil.RLIMIT_AS)[0]) != psutil.RLIM_INFINITY:

@@ -20,6 +20,7 @@ from .options import checked_options
 from .problem import Problem
 from .progress import Progress
 from .restart import first_mesh, first_state
+from .results.extrapolation import beyond_tables
 from .solution import Solution
 
 
@@ -91,6 +92,8 @@ def solve(
         hint = " Air needs no mesh: give it the material AIR in place of 1." if data.has_meshed_air else ""
         message = f"{_shortcoming(record.solution, rtol, atol)}: {limit}.{hint}"
         warnings.warn(message, AccuracyWarning, stacklevel=2)
+    for message in beyond_tables(record.solution._fields):
+        warnings.warn(message, stacklevel=2)
     return record.solution
 
 

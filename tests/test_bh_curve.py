@@ -124,7 +124,7 @@ def test_tables_as_people_save_them(text, encoding, read):
 @pytest.mark.parametrize(
     ("text", "cause", "options"),
     [
-        ("0.5,100\n1.25,1500\n2,20000", "columns are ambiguous", {"columns": ["B [T]", "H [A/m]"]}),
+        ("500,100\n1250,1500\n2000,20000", "columns are ambiguous", {"columns": ["B [mT]", "H [A/m]"]}),
         ("H,B\n100,500\n1500,1250\n20000,2000", "units are ambiguous", {"columns": ["H [A/m]", "B [mT]"]}),
         ("H,B\n0.1,0.5\n1.5,1.25\n20,2", "units are ambiguous", {"columns": ["kA/m", "T"]}),
         (
@@ -151,7 +151,7 @@ def test_ambiguous_tables_need_an_option(text, cause, options, read):
         ("H [A/m],B [T]\n100,0.5\n200,\n", "Row 3"),
         ("H [A/m],B [T]\n100,1,5\n200,2,1\n", "commas"),
         ("H [T],B [A/m]\n100,0.5\n", "unit of the column"),
-        ("H [A/m],J [T]\n100,0.5\n", "ambiguous"),
+        ("H [A/m],loss [T]\n100,0.5\n", "ambiguous"),
         ("H [A/m],B [T]\n", "no rows"),
         ("", "empty"),
     ],

@@ -14,6 +14,9 @@ from .bh_table import read_table, rising_curve
 from .law import Law
 from .monotone_spline import MonotoneSpline
 
+# A table has reached saturation if its last relative differential permeability is below this.
+SATURATED = 10.0
+
 
 class BHCurve(Law):
     """The law A(∇u) = B(|∇u|)/μ₀ · ∇u/|∇u| for a table of H in A/m and B in T.
@@ -46,6 +49,11 @@ class BHCurve(Law):
         """
         H, B = read_table(path, columns, decimal)
         return cls(H=H, B=B)
+
+    @property
+    def _saturates(self) -> bool:
+        """Whether the table ends with nearly the slope μ₀ that the curve has beyond it."""
+        return bool(self.B[-1] - self.B[-2] <= SATURATED * MU_0 * (self.H[-1] - self.H[-2]))
 
     def flux_density(self, H: ArrayLike) -> Floats:
         """B in T at field strengths H in A/m. B(−H) = −B(H)."""

@@ -1,34 +1,45 @@
-"""Which columns of a table are H and B, and in which units."""
+"""Which columns of a table are H and B, or a quantity that gives B, and in which units."""
 
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from ..constants import MU_0
 from ..errors import InputError
 
 OERSTED = 1000 / (4 * math.pi)
 # Spellings in lower case and without punctuation: "am" is A/m, and "am1" is A·m⁻¹.
 SPELLINGS = {
-    ("H", 1.0): "am am1 apm aperm atm aturnm aturnsm ampm ampsm amperem amperemeter amperepermeter "
-    "amperespermeter amperepermetre amperespermetre ampturnsm",
+    ("H", 1.0): "am am1 apm aperm apermeter apermetre atm aturnm aturnsm ampm ampsm amperem amperemeter "
+    "amperepermeter amperespermeter amperepermetre amperespermetre ampturnsm",
     ("H", 1e2): "acm acm1",
-    ("H", 1e3): "kam kam1 kapm kaperm amm",
+    ("H", 1e3): "kam kam1 kapm kaperm kapermeter kapermetre amm",
     ("H", OERSTED): "oe oersted oersteds",
     ("H", 1e3 * OERSTED): "koe",
     ("B", 1.0): "t tesla teslas wbm2 vsm2",
-    ("B", 1e-3): "mt millitesla",
+    ("B", 1e-3): "mt mtesla millitesla",
+    ("B", 1e-6): "ut μt utesla microtesla",
     ("B", 1e-4): "g gs gauss",
     ("B", 1e-1): "kg kgs kgauss kilogauss",
 }
 UNITS = {spelling: unit for unit, spellings in SPELLINGS.items() for spelling in spellings.split()}
+# A unit of M alone.
+UNITS |= dict.fromkeys(["emucm3", "emucc"], ("M", 1e3))
+# The names of each quantity, in words. The first that matches counts. "J" is the polarisation B − μ₀H, in the
+# units of B or as the magnetisation in those of H, and "mu" is the relative permeability.
+_MU_0 = r"(μ|mu|u) ?[0o] ?"
 NAMES = {
-    "B": r"\b(b|flux ?density|induction|induktion|flussdichte)\b",
-    "H": r"\b(h|field ?(strength|intensity)|magneti[sz]ing (force|field)|feldstärke)\b",
+    "J": rf"\b(({_MU_0}|4 ?(π|pi) ?)?[jm](max|m|p|pk|s|peak)?|b ?i|b {_MU_0}h|(\w+ )?polari[sz]ation"
+    r"|magneti[sz]ation(?! curve)|magnetisierung|(intrinsic|ferric) (flux density|induction|b))\b",
+    "mu": r"\b((rel(ative)? )?permeabilit(y|ät)( (μ|mu|u) ?r)?|(μ|mu|u) ?(r|rel|a)|μ|mu)\b(?! ?0)",
+    "B": r"\b(b(max|m|p|pk|peak)?|flux ?density|induction|induktion|flussdichte)\b",
+    "H": rf"\b(({_MU_0})?h(max|m|p|pk|peak)?|field ?(strength|intensity)|magneti[sz]ing "
+    r"(force|field)|feldstärke)\b",
 }
-# Measured in the units of H or B, but something else.
-LOOKALIKES = r"^[jm]\b|polari[sz]ation|magneti[sz]ation|intrinsic|(μ|mu|u) ?0 ?[hm]\b|^b ?h\b|temp"
+# They may have the units or the symbols of those, but are something else.
+LOOKALIKES = r"temp|diff|incremental|loss|coerciv|remanen|\b(b ?h|hc[bj]?|br|jr)\b"
 FILLERS = r"\b(in|magnetic|magnetische|field|peak|max|value|values|data)\b"
 BRACKETS = r"[(\[{]([^()\[\]{}]*)[)\]}]"
 MULTIPLIER = r"[x×*/]\s*10|10\s*[\^−-]|\de[+-]?\d"
@@ -40,19 +51,52 @@ class Column(NamedTuple):
     position: int
     label: str
     quantity: str
-    #: The label says "H" or "B", rather than just a unit.
+    #: The label names the quantity, rather than just a unit.
     named: bool
     #: As in UNITS; empty if the label has none.
     unit: str
 
 
 def candidates(labels: Sequence[str]) -> list[Column]:
-    """The columns that may be H or B."""
+    """The columns that may be one of NAMES."""
     return [column for position, label in enumerate(labels) if (column := _interpret(position, label))]
 
 
-def choose(columns: Sequence[Column], quantity: str) -> tuple[int, float | None]:
-    """The position of the one column of a quantity, and its factor to SI if the label has a unit."""
+def response(columns: Sequence[Column]) -> str | None:
+    """The quantity that gives B. One that is named goes before one that is known by its unit alone."""
+    found = sorted(
+        (not c.named, ["B", "J", "mu"].index(c.quantity), c.quantity) for c in columns if c.quantity != "H"
+    )
+    return found[0][2] if found else None
+
+
+def mentioned(titles: Sequence[str]) -> dict[str, str]:
+    """The unit of each quantity that has one in lines such as "H in Oe, B [T]" or "Units: kA/m, mT"."""
+    units: dict[str, str] = {}
+    for title in titles:
+        for part in re.split(
+            r"[,;]|\s(?:and|und|vs\.?|versus|against|over)\s|(?<=[)\]])|\s(?=[BHJM]\s*(?:in\b|[(\[:=/]))",
+            title,
+        ):
+            for column in candidates([re.sub(r"(?i)^.*\bunits?\b\W*", "", part) or part]):
+                if column.unit in UNITS and (column.named or re.search(r"(?i)\bunits?\b", title)):
+                    units[column.quantity] = column.unit
+    return units
+
+
+def hints_at_columns(title: str) -> bool:
+    """Whether a line that gave neither a header nor units may still say what the columns are."""
+    words = _words(unicodedata.normalize("NFKC", title).lower())
+    units = {"oe", "oersted", "gauss", "kg", "mt", "ka"} & set(words.split())
+    return bool(
+        units
+        or re.search(BRACKETS, title)
+        or re.search(f"{NAMES['J']}|{NAMES['mu']}", re.sub(r"\ba m\b|\bm \d", "", words))
+    )
+
+
+def choose(columns: Sequence[Column], quantity: str, titles: Mapping[str, str]) -> tuple[int, float | None]:
+    """The position of a quantity's one column, and its factor to SI, if it or the titles give a unit."""
     found = [column for column in columns if column.quantity == quantity]
     found = [column for column in found if column.named] or found
     if not found:
@@ -64,12 +108,29 @@ def choose(columns: Sequence[Column], quantity: str) -> tuple[int, float | None]
             'Keep one, or pass columns= with "" for those to skip, as in ["H [A/m]", "", "B [T]"].'
         )
     (column,) = found
-    if not column.unit:
+    unit = column.unit or titles.get(quantity) or titles.get("B" if quantity == "J" else "", "")
+    if quantity == "mu" and unit in ("", "1", "hm"):
+        return column.position, 1 / MU_0 if unit == "hm" else 1.0
+    if not unit:
         return column.position, None
-    if column.unit not in UNITS or UNITS[column.unit][0] != quantity:
-        known = "A/m, kA/m, A/cm or Oe" if quantity == "H" else "T, mT, G or kG"
-        raise InputError(f"The unit of the column {column.label!r} is not one of {quantity}: {known}. {CURE}")
-    return column.position, UNITS[column.unit][1]
+    kind, factor = UNITS.get(unit, ("", 0.0))
+    if (quantity, kind) in (("J", "H"), ("J", "M")):
+        return column.position, MU_0 * factor
+    if (quantity, kind) == ("H", "B") and re.search(
+        _MU_0, _words(unicodedata.normalize("NFKC", column.label).lower())
+    ):
+        return column.position, factor / MU_0
+    if kind != ("B" if quantity == "J" else quantity):
+        known = {
+            "H": "A/m, kA/m, A/cm or Oe",
+            "B": "T, mT, G or kG",
+            "J": "those of B or H",
+            "mu": "none, or H/m",
+        }
+        raise InputError(
+            f"The unit of the column {column.label!r} is not one of {quantity}: {known[quantity]}. {CURE}"
+        )
+    return column.position, factor
 
 
 def _words(text: str) -> str:
@@ -78,19 +139,27 @@ def _words(text: str) -> str:
 
 def _interpret(position: int, label: str) -> Column | None:
     text = unicodedata.normalize("NFKC", label).lower()
-    if re.search(LOOKALIKES, _words(re.sub(BRACKETS, " ", text))):
-        return None
     # A bracket may hold the symbol, as in "flux density (B)". H in "[H/m]" is the henry.
-    text = re.sub(r"[(\[]\s*([bh])\s*[)\]]", r" \1 ", text)
+    text = re.sub(r"[(\[]\s*([bhjm])\s*[)\]]", r" \1 ", text)
     brackets = [_words(content).replace(" ", "") for content in re.findall(BRACKETS, text)]
     outside = _words(re.sub(BRACKETS, " ", text))
-    names = [quantity for quantity, name in NAMES.items() if re.search(name, outside)]
+    if re.search(LOOKALIKES, outside):
+        return None
+    # Without brackets the unit comes last, and the m of "A/m" is no magnetisation.
+    words = outside.split()
+    cut = next((k for k in range(len(words)) if not brackets and "".join(words[k:]) in UNITS), len(words))
+    rest, names = " ".join(words[:cut]), []
+    for quantity, name in NAMES.items():
+        rest, count = re.subn(name, " ", rest)
+        names += [quantity] * bool(count)
     if re.search(MULTIPLIER, text):
         unit = text
     elif brackets:
         unit = next((content for content in brackets if content in UNITS), brackets[-1])
     else:
-        unit = re.sub("|".join([*NAMES.values(), FILLERS, " "]), "", outside)
+        unit = "".join(words[cut:]) or re.sub(f"{FILLERS}| ", "", rest)
     if len(names) == 1:
         return Column(position, label, names[0], True, unit)
-    return Column(position, label, UNITS[unit][0], False, unit) if unit in UNITS else None
+    if names or unit not in UNITS or (not brackets and re.sub(f"{FILLERS}| ", "", rest)):
+        return None
+    return Column(position, label, UNITS[unit][0].replace("M", "J"), False, unit)

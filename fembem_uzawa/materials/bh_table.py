@@ -1,6 +1,7 @@
 """Reading and checking B-H tables."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from os import PathLike
 
 import numpy as np
@@ -10,7 +11,7 @@ from ..constants import MU_0
 from ..errors import InputError
 from ..text import decode, read_bytes
 from . import spreadsheet
-from .bh_header import CURE, candidates, choose
+from .bh_header import CURE, candidates, choose, hints_at_columns, mentioned, response
 
 # A column without a unit is in SI only if that makes a real material. None carries 10 T in a data sheet,
 LARGEST_FLUX_DENSITY = 10.0
@@ -77,19 +78,56 @@ def _parse(lines: list[str], labels: Sequence[str] | None, decimal: str | None) 
         raise InputError(
             "The file has no rows with two numbers. Save the table as CSV, with columns H and B."
         )
+    if _is_count(rows[data[0]], [rows[index] for index in data[1:]]):
+        rows[data.pop(0)] = []
     start, header = _find_header(lines, rows, data, separator)
-    if labels is None and not header:
+    start = max(start, data[0]) if not any(rows[index][1:] for index in range(start, data[0])) else start
+    titles = mentioned(lines[: data[0]]) if labels is None else {}
+    if labels is not None or header:
+        return _read_columns(rows, start, data[-1], labels or header, titles, separator, decimal)
+    # Without a header, the table is taken if just one order of two columns makes a real material.
+    other, tables = next((quantity for quantity in titles if quantity != "H"), "B"), []
+    unexplained = not titles.keys() >= {"H", other} and any(map(hints_at_columns, lines[: data[0]]))
+    bare = {len(rows[index]) for index in data} == {2} and not unexplained
+    for guess in (["H", other], [other, "H"]) if bare else ():
+        with suppress(InputError):
+            tables.append(_read_columns(rows, start, data[-1], guess, titles, separator, decimal))
+    if len(tables := [table for table in tables if _is_physical(*table)]) != 1:
         raise InputError(f"The columns are ambiguous: no header above the numbers names both H and B. {CURE}")
-    columns = candidates(header if labels is None else labels)
-    (H_at, H_unit), (B_at, B_unit) = choose(columns, "H"), choose(columns, "B")
+    return tables[0]
+
+
+def _is_count(first: list[str], others: list[list[str]]) -> bool:
+    """Whether a first row such as "12, 2" only says how many follow."""
+    if not others or first[0] != str(len(others)):
+        return False
+    return len(first) != len(others[0]) or (len(others) > 2 and not others[0][0].strip("0.,"))
+
+
+def _read_columns(
+    rows: list[list[str]],
+    start: int,
+    last: int,
+    labels: Sequence[str],
+    titles: Mapping[str, str],
+    separator: str,
+    decimal: str | None,
+) -> tuple[Floats, Floats]:
+    """From the row `start` on. Those after `last` may be footnotes."""
+    columns = candidates(labels)
+    quantity = response(columns) or "B"
+    # A table of the permeability may have it against B.
+    against = "B" if quantity == "B" and {c.quantity for c in columns} == {"B", "mu"} else "H"
+    quantity = "mu" if against == "B" else quantity
+    (H_at, H_unit), (B_at, B_unit) = choose(columns, against, titles), choose(columns, quantity, titles)
 
     cells, names = [], []
     for index in range(start, len(rows)):
         pair = ["".join(rows[index][at : at + 1]) for at in (H_at, B_at)]
-        is_footnote = index > data[-1] and not any(cell[:1].isdigit() for cell in pair)
+        is_footnote = index > last and not any(cell[:1].isdigit() for cell in pair)
         if is_footnote or not any(pair):
             continue
-        if separator == "," and any(map(spreadsheet.is_number, rows[index][len(labels or header) :])):
+        if separator == "," and any(map(spreadsheet.is_number, rows[index][len(labels) :])):
             raise InputError(
                 f"Row {index + 1} of the file has more numbers than there are labels, so its commas are "
                 "ambiguous. Label each column, or separate the columns with semicolons."
@@ -99,9 +137,25 @@ def _parse(lines: list[str], labels: Sequence[str] | None, decimal: str | None) 
     if separator == "," and not any("," in cell for _, cell in cells):
         decimal = decimal or "."
     values = np.array(spreadsheet.numbers(cells, decimal))
-    H, B = rising_curve(values[::2] * (H_unit or 1), values[1::2] * (B_unit or 1), names)
-    if None in (H_unit, B_unit):
-        _check_is_si(H, B)
+    H, B = values[::2] * (H_unit or 1), values[1::2] * (B_unit or 1)
+    if quantity == "mu":
+        with np.errstate(divide="ignore", invalid="ignore"):
+            H, B = (H, MU_0 * B * H) if against == "H" else (np.where(H == 0, 0, H / (MU_0 * B)), H)
+    H, B = rising_curve(H, B + MU_0 * H if quantity == "J" else B, names)
+    if (
+        quantity == "B"
+        and not _is_physical(H, B)
+        and _is_physical(B / (B_unit or 1) * (H_unit or 1), H / (H_unit or 1) * (B_unit or 1))
+    ):
+        raise InputError(
+            f"H and B seem to be swapped: the table would reach {B[-1]:g} T at {H[-1]:g} A/m. "
+            "Correct the header, or the order of columns=."
+        )
+    if None in (H_unit, B_unit) and not _is_physical(H, B):
+        raise InputError(
+            f"The units are ambiguous: one is missing, and in A/m and T the table would reach {B[-1]:g} T "
+            f"and a relative permeability of {_peak_permeability(H, B):.3g}. {CURE}"
+        )
     return H, B
 
 
@@ -115,7 +169,8 @@ def _find_header(
         if index in is_data and above:
             width = len(rows[index])
             for start, labels in _headers(lines, above, separator, width):
-                if {column.quantity for column in candidates(labels)} == {"H", "B"}:
+                found = {column.quantity for column in candidates(labels)}
+                if ("H" in found and len(found) > 1) or found == {"B", "mu"}:
                     return start, labels
             above = []
         elif index not in is_data and any(character.isalnum() for character in line):
@@ -145,10 +200,9 @@ def _headers(
         yield lower + 1, alone
 
 
-def _check_is_si(H: Floats, B: Floats) -> None:
-    permeability = (B[1:] / H[1:]).max() / MU_0
-    if B[-1] > LARGEST_FLUX_DENSITY or not 1 <= permeability <= LARGEST_PERMEABILITY:
-        raise InputError(
-            f"The units are ambiguous: one is missing, and in A/m and T the table would reach {B[-1]:g} T "
-            f"and a relative permeability of {permeability:.3g}. {CURE}"
-        )
+def _peak_permeability(H: Floats, B: Floats) -> float:
+    return float((B[1:] / H[1:]).max() / MU_0)
+
+
+def _is_physical(H: Floats, B: Floats) -> bool:
+    return bool(B[-1] <= LARGEST_FLUX_DENSITY and 1 <= _peak_permeability(H, B) <= LARGEST_PERMEABILITY)

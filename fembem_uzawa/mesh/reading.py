@@ -1,6 +1,7 @@
 """From a mesh file to a checked scikit-fem mesh of triangles or tetrahedra."""
 
 import math
+import re
 import warnings
 from itertools import combinations
 from numbers import Real
@@ -14,13 +15,17 @@ from ..arrays import Floats, Ints
 from ..errors import InputError
 from .checks import check_mesh
 from .formats.detection import read_raw
-from .formats.raw import Block, RawMesh, Shape, cut_off, united
+from .formats.raw import Block, RawMesh, Shape, cut_off, symmetry_plane, united
 from .rows import find_rows
 from .simplices import ROUNDING, place
 from .splitting import split_faces, split_plane_quads, split_solids
 
 # A coordinate that varies by less than this fraction of the mesh's size is constant, to single precision.
 PLANE = 1e-6
+# In the name of a boundary.
+SYMMETRY = re.compile(
+    r"(?<![a-z])[xyz]{0,2}(anti)?sym(?!b)|(?<!a)symm|mirror|(?<![a-z])axis(?![a-z])", re.IGNORECASE
+)
 
 ADD_THE_BODY = (
     "Mesh the inside of the body too (gmsh: -2 or -3, and put it in a Physical Surface or Physical Volume, "
@@ -43,12 +48,17 @@ def load_mesh(path: str | PathLike[str], scale: float = 1.0) -> skfem.Mesh:
         mesh = simplicial_mesh(raw, float(scale))
     except InputError as error:
         raise InputError(f"{path}: {error}") from error.__cause__
+    caveats = list(raw.caveats)
+    for name, facets in (mesh.boundaries or {}).items():
+        if SYMMETRY.search(name) and (mesh.f2t[1, facets] < 0).any():
+            caveats.append(symmetry_plane(f"the boundary {name!r}"))
     if any(b.shape.dim == len(mesh.p) and b.nodes[:, b.shape.corners :].size for b in raw.blocks):
-        warnings.warn(
-            f"{path}: cells of second or higher order were straightened, so curved boundaries are now "
-            "polygonal. Use a finer mesh where their shape matters.",
-            stacklevel=2,
+        caveats.append(
+            "cells of second or higher order were straightened, so curved boundaries are now "
+            "polygonal. Use a finer mesh where their shape matters."
         )
+    for caveat in dict.fromkeys(caveats):
+        warnings.warn(f"{path}: {caveat}", stacklevel=2)
     return mesh
 
 

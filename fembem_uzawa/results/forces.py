@@ -17,6 +17,7 @@ from ..constants import MU_0
 from ..cubature import integrate, on_simplex
 from ..errors import InputError
 from ..fem.tensors import dot
+from ..mesh.simplices import ROUNDING
 from ..polynomials import Fit, quadrature
 from ..sources.coil import PlacedCoil
 from ..sources.shapes import COIL_RTOL, force_and_torque
@@ -194,7 +195,9 @@ def _widths(surface: Surface) -> Floats:
 
 
 def _insets(surface: Surface) -> Floats:
-    return INSET * _widths(surface) * surface.boundary.normals
+    """On the tiniest facets, still enough to survive rounding."""
+    rounding = 4 * ROUNDING * np.abs(surface.boundary.corners).max(axis=(0, 2))
+    return np.maximum(INSET * _widths(surface), rounding) * surface.boundary.normals
 
 
 def _field_on(surface: Surface, sources: Sequence[Source], others: Sequence[Surface]) -> Floats:

@@ -9,12 +9,10 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from .abaqus_deck import Card, cards, element_type
+from .abaqus_deck import GENERATORS, Card, cards, element_type
 from .numbers import integers
-from .raw import Block, RawMesh, Shape, cut_off, resolve_labels, united
+from .raw import AXISYMMETRIC, Block, RawMesh, Shape, cut_off, resolve_labels, symmetry_plane, united
 
-# Keywords that make or move nodes and elements without listing them.
-GENERATORS = {"ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system"}
 # gmsh writes complete second-order pyramids and prisms, with this many nodes, under first-order names.
 MISNAMED_BY_GMSH = {"C3D5": 14, "C3D6": 18}
 
@@ -55,6 +53,7 @@ class Model:
         self.instances: dict[str, Part] = {}
         self.placement = np.empty(0)
         self.unclosed: list[str] = []
+        self.caveats: list[str] = []
         #: The user's spelling of names. Sets that Abaqus made for itself have none.
         self.spellings: dict[str, str] = {}
         #: The sets of the assembly, which may span instances.
@@ -85,7 +84,12 @@ class Model:
             self._read_elements(card)
         elif keyword == "elset":
             self._read_set(card)
-        elif keyword.endswith(" section") and {"elset", "material"} <= options.keys():
+        elif keyword == "boundary":
+            planes = [
+                line.split(",")[0].strip() for line in card.lines if "SYMM" in line.partition(",")[2].upper()
+            ]
+            self.caveats += [symmetry_plane(f"the *Boundary at {name!r}") for name in planes[:1]]
+        elif {"elset", "material"} <= options.keys():
             # A section on a set without a name of the user's is known only by its material.
             name = options["elset"].lower()
             if name not in self.spellings and name in self.current.sets:
@@ -113,7 +117,7 @@ class Model:
             resolve_labels(own, part.labels)
             blocks += [replace(block, nodes=block.nodes + sum(map(len, points))) for block in own]
             points.append(part.points)
-        return RawMesh(np.concatenate(points), blocks)
+        return RawMesh(np.concatenate(points), blocks, self.caveats)
 
     def _spelt(self, name: str) -> str:
         self.spellings.setdefault(name.lower(), name)
@@ -133,6 +137,7 @@ class Model:
         labels = np.empty(0, dtype=int)
         if kind is not None and card.lines:
             shape, width = kind
+            self.caveats += [AXISYMMETRIC] * ("AX" in card.options["type"].upper())
             if shape is Shape.LINE:  # A beam may name one more node, for its orientation.
                 card = replace(card, lines=[",".join(line.split(",")[: width + 1]) for line in card.lines])
             if len(replace(card, lines=card.lines[:1]).words()) > width + 1:

@@ -1,7 +1,7 @@
 """The keywords of an Abaqus input file, and its element names."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,11 +17,18 @@ LINES = r"(?:T[23]D|R2D|RB[23]D|DC1D|FRAME[23]D)(\d)"
 BEAMS = r"(?:B|PIPE)[23]([123])"
 # Elements that take up no room.
 ATTACHMENTS = r"MASS|ROTARYI|HEATCAP|SPRING|DASHPOT|CONN|DCOUP|GAP|JOINT"
+# Keywords that make or move nodes and elements without listing them.
+GENERATORS = ("ngen", "nfill", "ncopy", "nmap", "elgen", "elcopy", "system")
+KEYWORDS = (
+    *("node", "element", "elset", "include", "boundary", *GENERATORS),
+    *(end + name for name in ("part", "assembly", "instance") for end in ("", "end ")),
+)
+OPTIONS = ("name", "part", "type", "elset", "instance", "generate", "internal", "input", "material", "system")
 
 
 @dataclass
 class Card:
-    """A keyword line and the data lines below it. Keywords and option names are in lower case."""
+    """A keyword line and the data lines below it. Keywords and option names are in full, lower case."""
 
     keyword: str
     options: dict[str, str]
@@ -49,7 +56,7 @@ def cards(path: Path) -> list[Card]:
 
 def element_type(name: str) -> tuple[Shape, int] | None:
     """The shape and the number of nodes, or None for springs, point masses and the like."""
-    name = name.upper()
+    name = "".join(name.upper().split())
     for dim, pattern in enumerate([LINES, FACES, SOLIDS], start=1):
         if match := re.match(pattern, name):
             nodes = int("".join(match.groups(default="")))
@@ -69,8 +76,15 @@ def _card(line: str) -> Card:
     keyword, *options = re.findall(r'(?:"[^"]*"|[^,])+', line[1:]) or [""]
     pairs = [option.partition("=") for option in options]
     return Card(
-        " ".join(keyword.lower().split()), {key.strip().lower(): _unquoted(value) for key, _, value in pairs}
+        _in_full(keyword, KEYWORDS), {_in_full(key, OPTIONS): _unquoted(value) for key, _, value in pairs}
     )
+
+
+def _in_full(word: str, known: Sequence[str]) -> str:
+    """Abaqus ignores case and blanks, and takes any beginning of a word that no other shares."""
+    letters = "".join(word.lower().split())
+    matches = [name for name in known if name.replace(" ", "").startswith(letters)]
+    return matches[0] if len(matches) == 1 and len(letters) > 1 else letters
 
 
 def _lines(path: Path, parents: tuple[Path, ...]) -> Iterator[str]:
@@ -84,7 +98,7 @@ def _lines(path: Path, parents: tuple[Path, ...]) -> Iterator[str]:
         line = lines.pop()
         while line[0] == "*" and line[-1] == "," and lines and "=" in lines[-1] and lines[-1][0] != "*":
             line += lines.pop()
-        if line[:8].lower() == "*include":
+        if line[0] == "*" and _card(line).keyword == "include":
             yield from _lines(path.parent / _card(line).options["input"], (*parents, path.resolve()))
         else:
             yield line

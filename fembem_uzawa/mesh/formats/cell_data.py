@@ -46,6 +46,10 @@ def regions(arrays: Mapping[str, Floats], names: Mapping[int, str]) -> dict[str,
     ]
     for name in known + others:
         values = scalars[name]
+        if values.dtype.kind == "U":
+            return united(
+                (text, np.flatnonzero(values == text)) for text in np.unique(values).tolist() if text
+            )
         if (np.isfinite(values) & (values == np.rint(values))).all():
             groups = tag_groups(values.astype(int), names, UNTAGGED.get(name))
             if groups:

@@ -7,14 +7,30 @@ from pathlib import Path
 
 from ...errors import InputError
 from ...text import read_bytes
-from . import abaqus, gmsh2, gmsh4, medit, netgen, others, tetgen, vtk
+from . import abaqus, gmsh2, gmsh4, med, medit, nastran, netgen, others, tetgen, unv, vtk, xdmf
 from .gmsh_file import GmshFile
-from .raw import RawMesh, cut_off
+from .raw import OTHER_FORMATS, RawMesh, cut_off
 
 # A format shows within this many bytes, even after a long comment.
 HEAD = 20_000
 # Formats that neither count their cells nor mark their end.
 UNCOUNTED = (".inp", ".f3grid", ".obj")
+# Formats that we do not read: how a line of their head begins, and their usual endings.
+FOREIGN: dict[str, tuple[bytes | None, tuple[str, ...]]] = {
+    "an MFEM mesh": (rb"MFEM [\w ]*mesh", ()),
+    "a CAD model, not a mesh": (
+        rb"ISO-10303-21|CASCADE Topology",
+        (".step", ".stp", ".iges", ".igs", ".brep", ".x_t"),
+    ),
+    "a gmsh script, not a mesh": (None, (".geo",)),
+    "a COMSOL mesh": (rb"# Created by COMSOL", (".mphtxt", ".mphbin", ".mph")),
+    "an Ansys archive": (rb"/PREP7", (".cdb",)),
+    "an LS-DYNA deck": (rb"\*KEYWORD", (".k", ".dyn")),
+    "a Gambit mesh": (rb"\*\* GAMBIT NEUTRAL", (".neu",)),
+    "a FEMM model": (rb"\[Format\] *=", (".ans",)),
+    "a collection of VTK files": (None, (".pvtu", ".pvd", ".vtm")),
+    "one of VTK's XML grids other than .vtu": (None, (".vtp", ".vts", ".vtr", ".vti")),
+}
 
 
 def read_raw(path: Path) -> RawMesh:
@@ -53,6 +69,17 @@ def _read(path: Path, content: bytes) -> RawMesh:
         return medit.read(content)
     if has_line(rb"mesh3d\s"):
         return netgen.read(content)
+    for kind, (start, endings) in FOREIGN.items():
+        if suffix in endings or (start and has_line(start)):
+            raise InputError(f"The file is {kind}, which cannot be read. {OTHER_FORMATS}")
+    if suffix in (".xdmf", ".xmf"):
+        return xdmf.read(path, content)
+    if suffix in (".bdf", ".nas", ".fem") or has_line(rb"BEGIN +BULK"):
+        return nastran.read(path)
+    if suffix in (".med", ".rmed"):
+        return med.read(content)
+    if suffix == ".unv":
+        return unv.read(content)
     if suffix in (".node", ".ele"):
         return tetgen.read(path)
     mesh = abaqus.read(path) if suffix == ".inp" else others.read(path, content)

@@ -1,19 +1,18 @@
-"""VTU, XDMF and the other formats that meshio reads."""
+"""VTU and the other formats that meshio reads."""
 
 import io
 import math
 import re
-import warnings
-from contextlib import redirect_stderr, redirect_stdout
+import tempfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...errors import InputError
-from ...text import decode
 from .cell_data import regions, share_out
-from .raw import Block, RawMesh, Shape, cut_off, shape_by_nodes, united, unsupported
+from .own_meshio import quiet_meshio
+from .raw import OTHER_FORMATS, Block, RawMesh, Shape, cut_off, shape_by_nodes, unsupported
 
 SHAPES = {
     "vertex": Shape.POINT,
@@ -26,46 +25,45 @@ SHAPES = {
     "wedge": Shape.PRISM,
     "hexahedron": Shape.HEXAHEDRON,
 }
-# What meshio prints when it leaves cells out.
-LOST_CELLS = r"cannot handle|End-of-file|know Gmf(Tri|Quad|Tet|Pyr|Pri|Hex|Poly)|could not parse"
+# What meshio says when it leaves cells out.
+LOST_CELLS = re.compile(r"cannot handle|End-of-file|know Gmf(Tri|Quad|Tet|Pyr|Pri|Hex|Poly)|could not parse")
+OTHER_ARRAYS = re.compile(rb'<((?:Data)?Array)\s[^>]*type="(?:String|Bit)"[^>]*?(?:/>|>.*?</\1>)', re.DOTALL)
 # A structured grid is described, not listed. Its file may claim this many points, or one for each byte.
 LARGEST_GRID = 10**6
 # Readers that wait for ever at the end of a cut-off file, and the mode in which they open it.
-ENDLESS_READERS = {"ansys": "rb", "mdpa": "rb", "nastran": "r", "off": "r", "tecplot": "r", "ply": "rb"}
+ENDLESS_READERS = {"ansys": "rb", "mdpa": "rb", "off": "r", "tecplot": "r", "ply": "rb"}
 # No reader that is getting anywhere asks for more this often once the file has ended.
 READS_AT_END = 1000
 
 
 def read(path: Path, content: bytes) -> RawMesh:
-    # meshio.read would print and exit the process, so its readers are called directly.
-    from meshio._helpers import extension_to_filetypes, reader_map
-
-    endings = [ending for ending in extension_to_filetypes if path.name.lower().endswith(ending)]
-    formats = [name for ending in endings for name in extension_to_filetypes[ending] if name in reader_map]
-    if not formats:
+    with quiet_meshio() as (meshio, remarks):
+        # meshio.read would exit the process, so its readers are called directly.
+        readers, by_ending = meshio._helpers.reader_map, meshio._helpers.extension_to_filetypes
+        endings = [ending for ending in by_ending if path.name.lower().endswith(ending)]
+        name = next((name for ending in endings for name in by_ending[ending] if name in readers), None)
+        if name is None:
+            raise InputError(f"The file's format is unknown. {OTHER_FORMATS}")
+        _check_is_whole(name, content)
+        try:
+            mesh = _call(readers[name], name, path, content)
+        except InputError:
+            raise
+        except ImportError as error:
+            raise InputError(
+                f"Reading {name} files needs another package: pip install {error.name}"
+            ) from error
+        except (Exception, SystemExit) as error:
+            raise InputError(
+                f"The file cannot be read as {name} ({type(error).__name__}: {str(error)[:200]}). Either it "
+                "is cut "
+                "off, or it has a feature that meshio lacks. Save it again, as gmsh (.msh) or legacy VTK "
+                "(.vtk)."
+            ) from error
+    for remark in filter(LOST_CELLS.search, remarks):
         raise InputError(
-            "The file's format is unknown. Save the mesh as gmsh (.msh), VTK (.vtk, .vtu), XDMF (.xdmf), "
-            "medit (.mesh), netgen (.vol) or Abaqus (.inp)."
-        )
-    name = formats[0]
-    _check_is_whole(name, content)
-    printed = io.StringIO()
-    try:
-        with redirect_stdout(printed), redirect_stderr(printed), warnings.catch_warnings(action="ignore"):
-            mesh = _call(reader_map[name], name, path, content)
-    except ImportError as error:
-        raise InputError(f"Reading {name} files needs another package: pip install {error.name}") from error
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"The file cannot be read as {name} ({type(error).__name__}: {str(error)[:200]}). It is cut off, "
-            "damaged, or of an unknown kind. Save it again, if need be as gmsh (.msh) or legacy VTK (.vtk)."
-        ) from error
-    remarks = " ".join(printed.getvalue().split())
-    if re.search(LOST_CELLS, remarks):
-        raise InputError(f"Some cells cannot be read ({remarks[:200]}). Save the mesh as gmsh or legacy VTK.")
-    if name == "vtu" and len(re.findall(rb"<Piece\s", content)) > 1:
-        raise InputError(
-            "The file has several pieces. Join them (ParaView: Clean to Grid), and save it again."
+            f"Some cells cannot be read ({' '.join(remark.split())[:200]}). Save the mesh as gmsh or legacy "
+            "VTK."
         )
     claim = name == "su2" and re.search(rb"NELEM\s*=\s*(\d+)", content)
     if claim and int(claim[1]) > sum(len(cells) for cells in mesh.cells):
@@ -87,13 +85,30 @@ class _FiniteFile(io.FileIO):
 
 
 def _call(reader: Any, name: str, path: Path, content: bytes) -> Any:
-    if name == "nastran" and b"BEGIN BULK" not in content and b"ENDDATA" in content:
-        return reader(io.StringIO("BEGIN BULK\n" + decode(content), newline=None))  # As gmsh writes it.
+    if name == "vtu" and (plain := _plain_vtu(content)) != content:
+        with tempfile.TemporaryDirectory() as folder:
+            (copy := Path(folder, path.name)).write_bytes(plain)
+            return reader(str(copy))
     mode = ENDLESS_READERS.get(name)
     if mode is None:
         return reader(str(path))
     with io.BufferedReader(_FiniteFile(path)) as file:
         return reader(file if mode == "rb" else io.TextIOWrapper(file, encoding="utf-8", errors="replace"))
+
+
+def _plain_vtu(content: bytes) -> bytes:
+    """Without the arrays of text and of bits, which meshio cannot read."""
+    head, *data = content.partition(b"<AppendedData")
+    if len(re.findall(rb"<Piece\s", head)) > 1:
+        raise InputError(
+            "The file has several pieces. Join them (ParaView: Clean to Grid), and save it again."
+        )
+    if b'compressor="vtkLZ4' in head:
+        raise InputError(
+            "The file is compressed with LZ4, which cannot be read. Save it with ZLib, or with no "
+            "compression."
+        )
+    return b"".join([OTHER_ARRAYS.sub(b"", head), *data])
 
 
 def _check_is_whole(name: str, content: bytes) -> None:
@@ -109,18 +124,19 @@ def _check_is_whole(name: str, content: bytes) -> None:
         raise cut_off("DIMENSIONS claims more points than it holds")
 
 
-def _shape(cells: Any) -> Shape:
-    kind = cells.type.lower().removeprefix("vtk_lagrange_")
-    if kind == "polygon" and cells.data.shape[1] in (3, 4):
-        return shape_by_nodes(2, cells.data.shape[1])
+def shape_of(name: str, nodes: int) -> Shape:
+    """From meshio's name for it."""
+    kind = name.lower().removeprefix("vtk_lagrange_")
+    if kind == "polygon" and nodes in (3, 4):
+        return shape_by_nodes(2, nodes)
     for start, shape in SHAPES.items():
         if kind.startswith(start):
             return shape
-    raise unsupported(f"of the type {cells.type}")
+    raise unsupported(f"of the type {name}")
 
 
 def _blocks(mesh: Any) -> list[Block]:
-    shapes = [_shape(cells) for cells in mesh.cells]
+    shapes = [shape_of(cells.type, cells.data.shape[1]) for cells in mesh.cells]
     blocks = [
         Block(shape, cells.data.astype(np.int64)) for shape, cells in zip(shapes, mesh.cells, strict=True)
     ]
@@ -132,10 +148,6 @@ def _blocks(mesh: Any) -> list[Block]:
             if len({np.shape(values[index])[1:] for index in chosen}) == 1 and np.ndim(values[chosen[0]])
         }
         groups = regions(arrays, _tag_names(mesh, dim))
-        if families := getattr(mesh, "cell_tags", None):  # In MED, a tag stands for a list of groups.
-            groups = united(
-                (name, rows) for tag, rows in groups.items() for name in families.get(int(tag), [tag])
-            )
         first = 0
         for index in chosen:
             count = len(blocks[index].nodes)

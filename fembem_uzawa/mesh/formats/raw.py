@@ -10,6 +10,22 @@ from ...arrays import Floats, Ints
 from ...errors import InputError
 from ..rows import find
 
+OTHER_FORMATS = (
+    "Save the mesh as gmsh (.msh), VTK (.vtk, .vtu), XDMF (.xdmf), medit (.mesh), netgen (.vol) "
+    "or Abaqus (.inp)."
+)
+AXISYMMETRIC = (
+    "its elements are axisymmetric, but a 2D mesh is solved as the section of an infinitely long body. "
+    "Revolve it, and mesh the whole body in 3D."
+)
+
+
+def symmetry_plane(name: str) -> str:
+    return (
+        f"{name} seems to be a plane of symmetry, but air is taken to lie beyond every boundary. "
+        "Mirror the mesh, so that it has the whole body."
+    )
+
 
 class Shape(Enum):
     """Corners go round a quadrilateral. A solid lists its base, then the corners above it."""
@@ -44,6 +60,8 @@ class RawMesh:
     #: A row of 2 or 3 coordinates for each point.
     points: Floats
     blocks: list[Block]
+    #: What the file says about the whole model that a mesh cannot hold: AXISYMMETRIC, say.
+    caveats: list[str] = field(default_factory=list)
 
     @property
     def dim(self) -> int:

@@ -1,6 +1,7 @@
 """Legacy VTK files with unstructured grids or polygons, as text or binary."""
 
 import re
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -28,6 +29,7 @@ POLYDATA = {"VERTICES": 2, "LINES": 4, "POLYGONS": POLYGON, "TRIANGLE_STRIPS": 6
 KINDS = {
     "float": "f4",
     "double": "f8",
+    "bit": "u1",
     "char": "i1",
     "short": "i2",
     "int": "i4",
@@ -87,6 +89,7 @@ class _File:
             raise cut_off("it says neither ASCII nor BINARY")
         self.content, self.position = content, start.end()
         self.binary = start[1].upper() == b"BINARY"
+        self._width = 1  # Of the last array.
 
     def header(self) -> list[str]:
         """The words of the next line, past any METADATA."""
@@ -95,13 +98,46 @@ class _File:
         self.position = line.end()
         if line[1].strip() != b"METADATA":
             return decode(line[1]).split()
+        if self.next_is(b"COMPONENT_NAMES"):  # A line for each, which is blank if it has no name.
+            self._lines(1 + self._width)
         self.position = next(_BLANK_LINE.finditer(self.content, self.position - 1)).end()
         return self.header()
+
+    def _lines(self, count: int) -> list[bytes]:
+        lines = []
+        for _ in range(count):
+            if (end := self.content.find(b"\n", self.position)) < 0:
+                raise cut_off("a list of names ends too early")
+            lines.append(self.content[self.position : end].rstrip(b"\r"))
+            self.position = end + 1
+        return lines
+
+    def _strings(self, count: int) -> list[str]:
+        if not self.binary:
+            return [unquote(decode(line)) for line in self._lines(count)]
+        strings = []
+        for _ in range(count):
+            # The first two bits say how many bytes hold the length, themselves included.
+            size = 8 >> (self.content[self.position] >> 6)
+            start = self.position + size
+            length = int.from_bytes(self.content[self.position : start]) % 2 ** (8 * size - 2)
+            strings.append(decode(self.content[start : start + length]))
+            self.position = start + length
+        return strings
 
     def next_is(self, keyword: bytes) -> bool:
         return bool(re.compile(rb"\s*" + keyword, re.IGNORECASE).match(self.content, self.position))
 
     def array(self, name: str, count: int, width: int, type_name: str) -> Floats:
+        self._width = width
+        if type_name.lower().endswith("string"):
+            return np.array(self._strings(count * width), str).reshape(count, width)
+        if type_name.lower() == "bit" and self.binary:
+            bits = np.unpackbits(
+                self.array(name, -(-count * width // 8), 1, "unsigned_char").astype(np.uint8)
+            )
+            self._width = width
+            return bits[: count * width].reshape(count, width)
         kind = _kind(type_name)
         if self.binary:
             cursor = BinaryNumbers(name, memoryview(self.content)[self.position :], ">")
@@ -147,13 +183,14 @@ def _cell_list(file: _File, name: str, count: int, size: int) -> tuple[Ints, Int
 
 def _attribute(file: _File, words: list[str], count: int) -> dict[str, Floats]:
     """Read past one attribute of `count` points or cells, and return what may be tags."""
-    keyword, name = words[0].upper(), words[1]
+    keyword, name = words[0].upper(), unquote(words[1])
     colour_type = "unsigned_char" if file.binary else "float"
     if keyword == "FIELD":
         arrays = {}
         for _ in range(int(words[2])):
-            name, width, length, type_name = file.header()
-            arrays[name] = file.array(name, int(length), int(width), type_name)
+            if (header := file.header()) != ["NULL_ARRAY"]:
+                name, width, length, type_name = header
+                arrays[unquote(name)] = file.array(name, int(length), int(width), type_name)
         return arrays
     if keyword == "SCALARS":
         if file.next_is(b"LOOKUP_TABLE"):
