@@ -59,12 +59,11 @@ class Problem:
         u − (p + u_ext) = u₀,    (A(x, ∇u) − ∇(p + u_ext))·n = φ₀   on its boundary.
 
     `material` is A: a number, a d×d array, a function `A(x, grad)`, a `BHCurve`, a `Magnet`, or a dict of
-    these by subdomain, in which `AIR` takes a subdomain out of the body.
-    `convection` is `b(x, grad)` and `reaction` is `c(x, u)`. `source` is f: a number,
-    `f(x)`, or a dict of these. `jump` is u₀, a number or `u0(x)`; `flux_jump` is φ₀, a number or
-    `phi0(x, n)`. `applied` is `p(x)`, a magpylib source, or a list of these. `coils` is a dict of `Coil` by
-    name. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With `exact`, the history has true errors.
-    `dataclasses.replace(problem, ...)` makes a variant.
+    these by subdomain, in which `AIR` takes a subdomain out of the body. `convection` is `b(x, grad)` and
+    `reaction` is `c(x, u)`. `source` is f: a number, `f(x)`, or a dict of these. `jump` is u₀, a number or
+    `u0(x)`; `flux_jump` is φ₀, a number or `phi0(x, n)`. `applied` is `p(x)`, a magpylib source, or a list of
+    these. `coils` is a dict of `Coil` by name. In 2D, u_ext = C log(|x| / reference_length) + O(1/|x|). With
+    `exact`, the history has true errors. `dataclasses.replace(problem, ...)` makes a variant.
     """
 
     mesh: skfem.Mesh

@@ -197,6 +197,14 @@ def test_no_potential_is_returned_and_pictures_show_the_coils(dim, tmp_path):
     assert solution.plot("mesh").lines
 
 
+def test_potential_that_is_singular_at_a_vertex_is_no_jump():
+    def applied(x):
+        return ((x[0] + 0.5 + 1j * (x[1] + 0.5)) ** 0.6).real
+
+    solution = fb.solve(fb.Problem(box(1, 1), applied=applied), order=2, rtol=0.05)
+    assert solution.potential([0.1, 0.2]) == pytest.approx(applied([0.1, 0.2]), rel=0.01)
+
+
 def cube_with(**given):
     return fb.Problem(box(1, 1, 1), material=10, **given)
 

@@ -50,6 +50,8 @@ class Unknowns:
 
 
 class Fields:
+    """It holds no matrices, and computes what it needs when it is asked."""
+
     def __init__(
         self,
         data: Data,
@@ -96,10 +98,8 @@ class Fields:
         known, jumps = self.unknowns, self.jumps
         trace = Trace(self.space, jumps.spaces, self.mesh.boundary)(known.u) - jumps.trace
         parts = connected_parts(self.data.mesh.t.T)[self.mesh.roots]
-        (harmonic, permeability, magnetization), own = (
-            self.harmonic_parts(parts),
-            parts[self.mesh.boundary.facets.elements],
-        )
+        harmonic, permeability, magnetization = self.harmonic_parts(parts)
+        own = parts[self.mesh.boundary.facets.elements]
         bodies = HarmonicBodies(np.where(harmonic[own], own, -1), permeability[own], magnetization[:, own])
         return ExteriorField(jumps, bodies, known.density, trace, known.shift, known.net_flux)
 

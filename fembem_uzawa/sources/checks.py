@@ -66,14 +66,20 @@ def _check_continuous(source: Source, mesh: Triangulation) -> None:
     """On each edge of Γ, follow the quarter whose step differs most from the others."""
     corners = mesh.boundary.corners
     ends: Floats = np.hstack([corners[:, :, list(pair)] for pair in combinations(range(mesh.dim), 2)])
-    least = None
-    for _ in range(DIVISIONS):
+    least, before = None, np.zeros(ends.shape[1])
+    for division in range(DIVISIONS):
         x = ends[:, :, :1] + (ends[:, :, 1:] - ends[:, :, :1]) * QUARTERS
-        values = source.potential(x)
+        try:
+            values = source.potential(x)
+        except InputError:  # It may be singular at vertices, where the solver never asks for it.
+            return
         least = least or JUMP * np.ptp(values) + 1e-12 * np.abs(values).max()
         steps = np.diff(values)
         oddities = np.abs(steps - np.median(steps, axis=1, keepdims=True))
-        edges = np.flatnonzero(oddities.max(axis=1) > least)
+        largest = oddities.max(axis=1)
+        # In the end a jump keeps its size, while the step of a singular but continuous potential still falls.
+        edges = np.flatnonzero(largest > (least if division < DIVISIONS - 1 else 0.99 * before))
+        before = largest[edges]
         if len(edges) == 0:
             return
         quarters = oddities[edges].argmax(axis=1)

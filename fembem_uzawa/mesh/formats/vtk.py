@@ -39,8 +39,9 @@ KINDS = {
 COMPONENTS = {"VECTORS": 3, "NORMALS": 3, "TENSORS": 9, "TENSORS6": 6, "GLOBAL_IDS": 1, "PEDIGREE_IDS": 1}
 
 _LINE = re.compile(rb"\s*([^\r\n]*)(?:\r\n|\n|\r)?")
+_WHOLE_LINE = re.compile(rb"([^\r\n]*)(?:\r\n|\n|\r)")
 _NEXT_HEADER = re.compile(rb"[\r\n][ \t]*(?!(?i:nan|inf)\b)[^\s\d.+-]")
-_BLANK_LINE = re.compile(rb"\n[ \t\r]*\n|\Z")
+_BLANK_LINE = re.compile(rb"\n[ \t\r]*\n|\r[ \t]*\r|\Z")
 
 
 def read(content: bytes) -> RawMesh:
@@ -106,10 +107,10 @@ class _File:
     def _lines(self, count: int) -> list[bytes]:
         lines = []
         for _ in range(count):
-            if (end := self.content.find(b"\n", self.position)) < 0:
+            if not (line := _WHOLE_LINE.match(self.content, self.position)):
                 raise cut_off("a list of names ends too early")
-            lines.append(self.content[self.position : end].rstrip(b"\r"))
-            self.position = end + 1
+            lines.append(line[1].strip())
+            self.position = line.end()
         return lines
 
     def _strings(self, count: int) -> list[str]:
