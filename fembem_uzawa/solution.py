@@ -135,11 +135,17 @@ class Solution:
         """Of a coil with all its turns, in Wb; in 2D, for each metre of depth."""
         return flux_linkage(self._fields, name)
 
-    def save(self, path: str | PathLike[str]) -> None:
-        """Write the fields to a .vtu or .xdmf file for ParaView, or the history to a .csv file."""
+    def save(self, path: str | PathLike[str], points: ArrayLike | None = None) -> None:
+        """Write the fields to a .vtu or .xdmf file for ParaView, or the history to a .csv file.
+
+        With `points` of shape (d, ...), inside or outside, any of these gets the fields there.
+        """
         from .output.files import save
 
-        save(self._fields, self.history, path)
+        x = None if points is None else checked_points(points, self._fields.mesh.dim)
+        if x is not None and x.size == 0:
+            raise InputError("points is empty. Give at least one.")
+        save(self._fields, self.history, path, x)
 
     def plot(self, kind: str = "field", **options: Any) -> Any:
         """Draw the "field", the "mesh", the "history" or in 3D the "surface", and return matplotlib's axes.

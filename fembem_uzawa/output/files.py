@@ -1,4 +1,4 @@
-"""Saving a solution: its fields for ParaView, or its history as a table."""
+"""Saving a solution: its fields for ParaView, or its history or fields as a table."""
 
 import csv
 import io
@@ -9,33 +9,47 @@ from pathlib import Path
 from typing import Any
 from xml.sax.saxutils import escape
 
+import numpy as np
+
+from ..arrays import Floats
 from ..iteration.history import History
 from ..results.fields import Fields
 from .destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, destinations, replacing
-from .grid import Grid, grid_of
+from .grid import Grid, fields_at, grid_of, lattice_of
 
 # XML has no way to write these characters.
 NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 ATTRIBUTE_ENTITIES = {'"': "&quot;", "\t": "&#9;", "\n": "&#10;", "\r": "&#13;"}
 
 
-def save(fields: Fields, history: History, path: str | PathLike[str]) -> None:
-    """Write the fields to a .vtu or .xdmf file, or the history to a .csv file."""
+def save(fields: Fields, history: History, path: str | PathLike[str], points: Floats | None) -> None:
+    """Without `points`, a .csv file gets the history, and the others get the fields in the body."""
     files = destinations(path, FIELD_SUFFIXES + HISTORY_SUFFIXES)
     suffix = Path(path).suffix.lower()
     with replacing(files) as staged:
         if suffix == ".csv":
-            _write_csv(staged, history)
+            _write_csv(staged, *(_steps(history) if points is None else _samples(fields, points)))
         else:
-            (_write_vtu if suffix == ".vtu" else _write_xdmf)(staged, grid_of(fields))
+            grid = grid_of(fields) if points is None else lattice_of(fields, points)
+            (_write_vtu if suffix == ".vtu" else _write_xdmf)(staged, grid)
 
 
-def _write_csv(path: Path, history: History) -> None:
+def _steps(history: History) -> tuple[list[str], list[Any]]:
+    rows = history.flat_rows()
+    return ["step", *(rows[0] if rows else [])], [[step, *row.values()] for step, row in enumerate(rows, 1)]
+
+
+def _samples(fields: Fields, points: Floats) -> tuple[list[str], list[Any]]:
+    x = points.reshape(len(points), -1)
+    values, columns = fields_at(fields, x), dict(zip("xyz", x, strict=False))
+    columns |= {"u": values["u"]} if "u" in values else {}
+    columns |= {name + axis: part for name in "HB" for axis, part in zip("xyz", values[name], strict=False)}
+    return list(columns), np.transpose(list(columns.values())).tolist()
+
+
+def _write_csv(path: Path, header: list[str], rows: list[Any]) -> None:
     with path.open("w", newline="", encoding="utf-8") as file:
-        rows = history.flat_rows()
-        writer = csv.DictWriter(file, ["step", *(rows[0] if rows else [])])
-        writer.writeheader()
-        writer.writerows({"step": step, **row} for step, row in enumerate(rows, 1))
+        csv.writer(file).writerows([header, *rows])
 
 
 def _write_vtu(path: Path, grid: Grid) -> None:
@@ -70,5 +84,4 @@ def _for_meshio(grid: Grid, spelled: Callable[[str], str]) -> Any:
     import meshio
 
     cell_data = {spelled(NOT_IN_XML.sub("\ufffd", name)): [values] for name, values in grid.cell_data.items()}
-    kind = "triangle" if grid.cells.shape[1] == 3 else "tetra"
-    return meshio.Mesh(grid.points, [(kind, grid.cells)], grid.point_data, cell_data)
+    return meshio.Mesh(grid.points, [(grid.kind, grid.cells)], grid.point_data, cell_data)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ..arrays import Floats, Ints
 from ..constants import MU_0
@@ -12,11 +13,15 @@ from ..mesh.simplices import determinants
 from ..results.fields import Fields
 from .regions import first_memberships, region_numbers
 
+# By the dimension of a lattice: its cells, and their corners in the order of a 2 × 2 (× 2) array.
+LATTICE_CELLS = {2: ("quad", [0, 2, 3, 1]), 3: ("hexahedron", [0, 4, 6, 2, 1, 5, 7, 3])}
+
 
 class Grid(NamedTuple):
     """Every array has a row for each point or cell. Points and vectors have three components."""
 
     points: Floats
+    kind: str  # meshio's name for the cells
     cells: Ints
     point_data: dict[str, Floats]
     cell_data: dict[str, Floats]
@@ -33,8 +38,7 @@ def grid_of(fields: Fields) -> Grid:
     centres = space.local_nodes[:, pieces].mean(axis=2)
     gradient = fields.interior.on_elements(everywhere, centres)[1].reshape(space.dim, -1)
     flux = fields.interior.flux(elements, space.points(everywhere, centres).reshape(space.dim, -1), gradient)
-    vectors = {"gradient": gradient, "flux": flux, "H": -gradient, "B": -MU_0 * flux}
-    cell_data = {name: _in_space(values) for name, values in vectors.items()}
+    cell_data = {name: _in_space(values) for name, values in _vectors(gradient, flux).items()}
     # Shared out so that they still add in squares.
     cell_data["indicators"] = np.sqrt(fields.unknowns.squared_indicators[elements]) / np.sqrt(len(pieces))
     cell_data["element_id"] = elements
@@ -46,7 +50,33 @@ def grid_of(fields: Fields) -> Grid:
         cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
     # Where a coil links the body, u is no potential of the field.
     point_data = {"u": fields.coefficients()} if fields.unknowns.circulating is None else {}
-    return Grid(_in_space(nodes), cells, point_data, cell_data)
+    return Grid(_in_space(nodes), "triangle" if space.dim == 2 else "tetra", cells, point_data, cell_data)
+
+
+def fields_at(fields: Fields, x: Floats) -> dict[str, Floats]:
+    """At points (d, n): u, if there is a potential, and the vectors that a saved body has."""
+    gradient, flux = fields.at("gradient", x), fields.at("flux", x)
+    potential = {"u": fields.at("potential", x)} if fields.data.has_potential else {}
+    return {**potential, **_vectors(gradient, flux)}
+
+
+def _vectors(gradient: Floats, flux: Floats) -> dict[str, Floats]:
+    return {"gradient": gradient, "flux": flux, "H": -gradient, "B": -MU_0 * flux}
+
+
+def lattice_of(fields: Fields, x: Floats) -> Grid:
+    """Points (d, n₁, n₂, ...) that are neighbours in the array make a cell. A list has lone points."""
+    flat, numbers = x.reshape(len(x), -1), np.arange(x[0].size).reshape(x.shape[1:]).squeeze()
+    kind, cells = "vertex", numbers.reshape(-1, 1)
+    if numbers.ndim in LATTICE_CELLS:
+        kind, corners = LATTICE_CELLS[numbers.ndim]
+        windows = sliding_window_view(numbers, (2,) * numbers.ndim)
+        cells = windows.reshape(-1, len(corners))[:, corners]
+    if kind == "hexahedron":  # With positive volumes.
+        mirrored = determinants(flat[:, cells[:, [0, 1, 3, 4]].T]) < 0
+        cells[mirrored] = np.roll(cells[mirrored], 4, axis=1)
+    values = {name: own if own.ndim == 1 else _in_space(own) for name, own in fields_at(fields, flat).items()}
+    return Grid(_in_space(flat), kind, cells, values, {})
 
 
 def _pieces(space: Space) -> Ints:
