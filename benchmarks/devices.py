@@ -54,7 +54,7 @@ def team20(report):
 
 def team13(report):
     seconds, share, solution = with_share_of_coils(
-        lambda: fb.solve(team.team13(), goal=team.mean_of_sections)
+        lambda: fb.solve(team.team13(), goal=team.mean_of_sections, rtol=team.RTOL_13)
     )
     computed = team.section_means(solution)
     print(f"TEAM 13: {solution}\n  sections 1, 12 and 25: {computed[[0, 11, 24]].round(3)} T")

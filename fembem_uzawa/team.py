@@ -30,6 +30,8 @@ STEEL_20 = """
     4500:1.65 5950:1.7 7650:1.75 10100:1.8 13000:1.85 15900:1.9 21100:1.95 26300:2 32900:2.05 42700:2.1
     61700:2.15 84300:2.2 110000:2.25 135000:2.3
 """
+#: For the mean over the sections: the two specimens differ by as much.
+RTOL_13 = 0.03
 #: The downward force on the pole in N, as measured, by ampere-turns.
 FORCES_20 = {1000: 8.1, 3000: 54.4, 4500: 75.0, 5000: 80.1}
 

@@ -213,7 +213,7 @@ def test_team_20():
 
 
 def test_team_13():
-    solution = fb.solve(fb.examples.team13(), goal=team.mean_of_sections, rtol=0.03)
+    solution = fb.solve(fb.examples.team13(), goal=team.mean_of_sections, rtol=team.RTOL_13)
     assert (
         solution.converged
         and np.abs(team.section_means(solution) / team.measured_sections().mean(axis=0) - 1).mean() < 0.03

@@ -15,7 +15,7 @@ def magnet(dim):
 
 @pytest.mark.parametrize("dim", [2, 3])
 def test_table_along_a_line(dim, tmp_path):
-    x = np.linspace([0.7, 0.1, 0.2][:dim], [3, 1, 2][:dim], 7).T
+    x = np.linspace([0.7, 0.1, 0.2][:dim], [3, 1, 2.1][:dim], 7).T
     magnet(dim).save(tmp_path / "line.csv", points=x)
     table, axes = np.genfromtxt(tmp_path / "line.csv", delimiter=",", names=True), "xyz"[:dim]
     np.testing.assert_array_equal([table[axis] for axis in axes], x)

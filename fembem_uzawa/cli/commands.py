@@ -46,7 +46,13 @@ def _team(arguments: Namespace, method: Uzawa | None) -> Status:
     panels: dict[str, dict[str, Any]]
     if arguments.name == "team13":
         panels = {"field": {"quantity": "B", "plane": ("y", 0.02)}, "surface": {"quantity": "B"}}
-        return run([team.team13()], arguments, {"goal": team.mean_of_sections}, panels, team13_report)
+        return run(
+            [team.team13()],
+            arguments,
+            {"goal": team.mean_of_sections, "rtol": team.RTOL_13},
+            panels,
+            team13_report,
+        )
     panels = {"field": {"quantity": "B", "plane": "y"}, "surface": {"quantity": "B"}}
     problems = [team.team20(ampere_turns) for ampere_turns in team.FORCES_20]
     return run(problems, arguments, {"goal": team.pull_on_pole}, panels, team20_report)
