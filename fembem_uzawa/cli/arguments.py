@@ -132,7 +132,8 @@ def _accuracy_and_results(parser: argparse.ArgumentParser, picture: str) -> Any:
     add(
         "--rtol",
         type=_number,
-        help="the relative error (default 0.01 in 2D, 0.1 in 3D; team13 0.03, team20 0.01); 0 runs to --max-elements",
+        help="the relative error (default 0.01 in 2D, 0.1 in 3D; team13 0.03, team20 0.01); "
+        "0 runs to --max-elements",
     )
     add("--order", type=_count, default=1, help="the polynomial degree: 1 to 4 in 2D, 1 in 3D (default 1)")
     add("--max-elements", type=_count, metavar="N", help="make no larger mesh")
