@@ -33,8 +33,7 @@ def check_source(source: Source, mesh: Triangulation, may_jump: bool) -> None:
     for element in np.flatnonzero(source.magnetization(centres).any(axis=0))[:1]:
         raise InputError(
             f"A magnet of {source.name} overlaps the body at {place(centres[:, [element]])}. Move it away, "
-            "or "
-            "mesh it and give it the material Magnet(M)."
+            "or mesh it and give it the material Magnet(M)."
         )
 
 
@@ -86,7 +85,6 @@ def _check_continuous(source: Source, mesh: Triangulation) -> None:
         ends = np.stack([x[:, edges, quarters], x[:, edges, quarters + 1]], axis=2)
     raise InputError(
         f"{source.name} jumps by {oddities[edges[0]].max():.4g} across the body, at {place(ends[:, 0])}, as "
-        "the "
-        "potential of a wire does on its branch cut. Give currents as coils={name: Coil...}, which need no "
-        "cut, or turn the cut away from the body."
+        "the potential of a wire does on its branch cut. Give currents as coils={name: Coil...}, which need "
+        "no cut, or turn the cut away from the body."
     )

@@ -73,9 +73,8 @@ def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) 
     misses = turns * np.round(misses / turns) if turns else np.where(np.abs(misses) > noise, misses, 0)
     by_pair = dict(zip(pairs, misses[edge_of].reshape(len(pairs), -1), strict=True))
     for a, b, c in combinations(range(len(simplices)), 3):
-        for simplex in np.flatnonzero(np.abs(by_pair[a, b] + by_pair[b, c] - by_pair[a, c]) > 1.5 * noise)[
-            :1
-        ]:
+        enclosed_current = np.abs(by_pair[a, b] + by_pair[b, c] - by_pair[a, c])
+        for simplex in np.flatnonzero(enclosed_current > 1.5 * noise)[:1]:
             raise InputError(
                 f"A current of {source.name} flows through the body, near "
                 f"{place(mesh.points[:, simplices[:, simplex]])}. "

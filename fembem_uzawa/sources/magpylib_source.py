@@ -39,8 +39,7 @@ class MagpylibSource(Source):
         if values.size != x.size:
             raise InputError(
                 f"{self.name} gives {values.size // x.size} fields at each point, as a source with a path "
-                "does. "
-                "Give it one position, and solve once for each."
+                "does. Give it one position, and solve once for each."
             )
         if not np.isfinite(values).all():
             raise InputError(f"{self.name} has a field of NaN or infinity. Move it away from the body.")
@@ -60,6 +59,5 @@ def _require_closed(parts: list[Any], name: str) -> None:
     for end in np.flatnonzero(np.abs(balance) > JOINED * np.abs(currents).max())[:1]:
         raise InputError(
             f"{name} has an open polyline, whose current ends at {tuple(ends[end].tolist())}. Such a field "
-            "does "
-            "not exist: close the line, by repeating its first vertex at the end."
+            "does not exist: close the line, by repeating its first vertex at the end."
         )
