@@ -13,7 +13,7 @@ class Trace:
 
     def __init__(self, space: Space, spaces: BoundarySpaces, boundary: Boundary) -> None:
         """`boundary` has the facets of `spaces`, as sides of the elements of `space`."""
-        nodes = np.eye(spaces.dim + 1)[boundary.local].swapaxes(1, 2) @ spaces.local_nodes
+        nodes = np.eye(spaces.dim + 1)[boundary.local].swapaxes(1, 2) @ spaces.element.nodes
         local = np.abs(nodes[:, :, :, None] - space.local_nodes[:, None]).sum(axis=1).argmin(axis=2)
         self.dofs = np.empty(spaces.node_count, np.int64)
         self.dofs[spaces.nodes] = space.element_dofs[local, boundary.facets.elements[:, None]]

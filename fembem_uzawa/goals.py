@@ -102,7 +102,7 @@ class _Recorder(Fields):
         spaces = self.jumps.spaces
 
         def functional(weights: Floats) -> Functional:
-            density = (weights.T * (2 * np.arange(self.order) + 1)) @ spaces.density_shapes.T
+            density = weights.T / spaces.element.mean_squares @ spaces.element.density_shapes.T
             return [OverBoundary(0 * density, density / spaces.boundary.sizes[:, None])]
 
         def compute() -> _Reading:

@@ -1,18 +1,23 @@
 """How kernels are compiled and spread over threads.
 
-Kernels release the GIL and run on short-lived Python threads. numba's own thread pools would abort the
+Kernels release the GIL and run on Python threads that end with the call. numba's own thread pools would abort the
 process after a fork (OpenMP) or when two solves run at once (workqueue), and compile far more slowly.
 """
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import cache, partial
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import numba
+import numpy as np
 from numba.extending import register_jitable
 
 # Below this many operations, starting threads costs more than they save.
@@ -20,14 +25,17 @@ THREADED_WORK = 200_000
 # Enough pieces to even out the load, and to let Ctrl-C through between them.
 PIECES_PER_THREAD = 8
 
+T = TypeVar("T")
+_pool: ContextVar[ThreadPoolExecutor | None] = ContextVar("pool", default=None)
+
 
 @cache
 def _stamp_of_sources() -> str:
     """Of the files with kernels, and of the neighbours and quadrature rules that they take constants from."""
     package = Path(__file__).parent
-    files = {Path(__file__), package / "polynomials.py"}
+    files = {Path(__file__), package / "polynomials.py", package / "bem/element.py"}
     for file in package.rglob("*.py"):
-        if re.search(rb"^@(kernel|vector_kernel|inlined?)\b", source := file.read_bytes(), re.MULTILINE):
+        if re.search(rb"^@(\w*kernel|inlined?)\b", source := file.read_bytes(), re.MULTILINE):
             neighbours = re.findall(rb"^from \.(\w+) import", source, re.MULTILINE)
             files |= {file, *(file.with_name(f"{name.decode()}.py") for name in neighbours)}
     return hashlib.sha256(b"".join(file.read_bytes() for file in sorted(files) if file.exists())).hexdigest()
@@ -60,13 +68,63 @@ inline: Callable[[Callable[..., Any]], Any] = register_jitable(
 )
 
 
-def in_threads(function: Callable[..., None], count: int, *arguments: Any, work: float) -> None:
-    """Call `function(start, stop, *arguments)` on pieces of range(count), `work` operations in all."""
-    threads = numba.config.NUMBA_NUM_THREADS
-    if work < THREADED_WORK or count < 2:
-        function(0, count, *arguments)
+@register_jitable(forceinline=True, error_model="numpy", fastmath=True, no_cfunc_wrapper=True)
+def reciprocal_root(square: Any) -> Any:
+    """A float32's comes from the processor's estimate and a Newton step, far faster than by division."""
+    return np.float32(1) / np.sqrt(square)
+
+
+@contextmanager
+def shared_threads() -> Iterator[ThreadPoolExecutor]:
+    """Within this, `in_threads` keeps its threads from call to call."""
+    if (pool := _pool.get()) is not None:
+        yield pool
         return
-    pieces = min(count, threads * PIECES_PER_THREAD, 1 + int(work / THREADED_WORK))
-    cuts = [count * piece // pieces for piece in range(pieces + 1)]
-    with ThreadPoolExecutor(threads) as pool:
-        list(pool.map(lambda start, stop: function(start, stop, *arguments), cuts[:-1], cuts[1:]))
+    with ThreadPoolExecutor(max(numba.config.NUMBA_NUM_THREADS - 1, 1)) as pool:
+        token = _pool.set(pool)
+        try:
+            yield pool
+        finally:
+            _pool.reset(token)
+
+
+def run_together(tasks: Sequence[Callable[[], T]]) -> list[T]:
+    """The caller takes the first task, and then whichever are left. So it never waits for a thread to start."""
+    results: list[Any] = [None] * len(tasks)
+    waiting = deque(range(1, len(tasks)))
+
+    def take_tasks() -> None:
+        while True:
+            try:
+                number = waiting.popleft()
+            except IndexError:
+                return
+            results[number] = tasks[number]()
+
+    with shared_threads() as pool:
+        helpers = [pool.submit(take_tasks) for _ in range(min(numba.config.NUMBA_NUM_THREADS, len(tasks)) - 1)]
+        try:
+            results[0] = tasks[0]()
+            take_tasks()
+        finally:
+            waiting.clear()
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+    return results
+
+
+def pieces_of(count: int, work: float, per_thread: int = PIECES_PER_THREAD) -> list[tuple[int, int]]:
+    """Of range(count), for `work` operations in all."""
+    pieces = max(min(count, numba.config.NUMBA_NUM_THREADS * per_thread, 1 + int(work / THREADED_WORK)), 1)
+    return list(pairwise(count * piece // pieces for piece in range(pieces + 1)))
+
+
+def in_threads(
+    function: Callable[..., None], count: int, *arguments: Any, work: float, per_thread: int = PIECES_PER_THREAD
+) -> None:
+    """Call `function(start, stop, *arguments)` on pieces of range(count)."""
+    if work < THREADED_WORK:
+        function(0, count, *arguments)
+    else:
+        run_together([partial(function, *piece, *arguments) for piece in pieces_of(count, work, per_thread)])

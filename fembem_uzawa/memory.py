@@ -28,6 +28,10 @@ def _room_in_groups() -> Iterator[int]:
                     continue
 
 
+def held_bytes() -> int:
+    return int(psutil.Process().memory_info().rss)
+
+
 def available_bytes() -> int:
     room = [psutil.virtual_memory().available, *_room_in_groups()]
     if hasattr(psutil, "RLIMIT_AS"):

@@ -65,7 +65,7 @@ def checked_options(
         elements = len(start._fields.mesh) if start else data.mesh.t.shape[1]
         order = _order_for(data.dim, rtol, elements) if goal and isinstance(method, Accelerated) else 1
     if not isinstance(order, Real) or (data.dim, order) not in ELEMENTS:
-        cure = "1 to 4" if data.dim == 2 else "order=1"
+        cure = f"1 to {max(p for dim, p in ELEMENTS if dim == data.dim)}"
         raise InputError(f"order={order!r} is not available in {data.dim}D. Use {cure}.")
     order = int(float(order))
     if max_elements is None:

@@ -1,7 +1,7 @@
 """Quadrature and polynomial fits on the reference simplex."""
 
 from functools import cache
-from itertools import product
+from itertools import permutations, product
 
 import numpy as np
 from skfem.quadrature import get_quadrature
@@ -10,7 +10,13 @@ from skfem.refdom import RefLine, RefTet, RefTri
 from .arrays import Floats
 
 #: The highest degree to ask `quadrature` for, by dimension.
-HIGHEST_DEGREE = {1: 31, 2: 14, 3: 5}
+HIGHEST_DEGREE = {1: 31, 2: 14, 3: 6}
+# The rule of degree 5 on a tetrahedron with 14 points: one point of each orbit, and its weight.
+TETRAHEDRON_ORBITS = (
+    ((0.0927352503108912,) * 3 + (0.7217942490673264,), 0.0734930431163619),
+    ((0.3108859192633006,) * 3 + (0.0673422422100982,), 0.1126879257180159),
+    ((0.0455037041256496,) * 2 + (0.4544962958743504,) * 2, 0.0425460207770815),
+)
 
 
 @cache
@@ -21,7 +27,15 @@ def quadrature(dim: int, degree: int) -> tuple[Floats, Floats]:
     """
     if degree <= 1:
         return np.full((dim + 1, 1), 1 / (dim + 1)), np.ones(1)
-    points, weights = get_quadrature({1: RefLine, 2: RefTri, 3: RefTet}[dim], degree)
+    if dim == 3 and degree in (4, 5):
+        orbits = [(sorted({*permutations(x)}), w) for x, w in TETRAHEDRON_ORBITS]
+        return np.vstack([x for x, _ in orbits]).T, np.concatenate([[w] * len(x) for x, w in orbits])
+    if dim == 3 and degree > 6:
+        return conical_rule(dim, degree)
+    # From 5 on, scikit-fem's rules on a tetrahedron are of one degree less than their name.
+    points, weights = get_quadrature(
+        {1: RefLine, 2: RefTri, 3: RefTet}[dim], degree + (dim == 3 and degree > 4)
+    )
     points = np.vstack([1 - points.sum(axis=0), points])
     if weights.min() <= 0 or points.min() <= 1e-9:
         return conical_rule(dim, degree)

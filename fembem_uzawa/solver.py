@@ -14,8 +14,9 @@ from .iteration.budget import Budget, Exhausted, OutOfMemory
 from .iteration.history import History, with_error_bar
 from .iteration.state import Level, State
 from .iteration.step import Method, Step
-from .iteration.targets import Verdict
+from .iteration.targets import Verdict, compression_accuracy
 from .iteration.true_error import true_errors
+from .jit import shared_threads
 from .options import checked_options
 from .problem import Problem
 from .progress import Progress
@@ -24,6 +25,7 @@ from .results.extrapolation import beyond_tables
 from .solution import Solution
 
 
+@shared_threads()
 def solve(
     problem: Problem,
     *,
@@ -68,7 +70,8 @@ def solve(
     bar = Progress(progress, bool(rtol or atol), max_elements, start_up_notice(data.dim, backend))
     limit = None
     try:
-        state = first_state(Level(data, mesh, order, budget.kernels, method.with_mass), start)
+        accuracy = compression_accuracy(target, start.estimate if start else len(mesh) ** (-order / data.dim))
+        state = first_state(Level(data, mesh, order, budget.kernels, method.with_mass, None, accuracy), start)
         record.begin(state)
         for step in method.steps(state, target, budget):
             solution = record.add(step, callback)
@@ -91,9 +94,9 @@ def solve(
     if not record.solution.converged and (rtol or atol or isinstance(limit, OutOfMemory)):
         hint = " Air needs no mesh: give it the material AIR in place of 1." if data.has_meshed_air else ""
         message = f"{_shortcoming(record.solution, rtol, atol)}: {limit}.{hint}"
-        warnings.warn(message, AccuracyWarning, stacklevel=2)
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
     for message in beyond_tables(record.solution._fields):
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, stacklevel=3)
     return record.solution
 
 

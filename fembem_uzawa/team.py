@@ -128,7 +128,7 @@ def section_means(solution: Solution) -> Floats:
     corners = mesh.p[:, mesh.facets[:, mesh.boundary_facets()]]
     x, _, z = corners.mean(axis=1) / MILLIMETRE
     # Of the body's own field. The coil's has no sources, so as much of it leaves as enters at the section.
-    leaving = -solution.phi * np.linalg.norm(facet_normals(corners), axis=0) / 2
+    leaving = -solution.phi.reshape(len(x), -1)[:, 0] * np.linalg.norm(facet_normals(corners), axis=0) / 2
     means = []
     for section in SECTIONS_13:
         low, high = np.transpose(section)

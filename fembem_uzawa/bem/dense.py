@@ -1,15 +1,18 @@
-"""V and K of one region as dense matrices. The rest of the package sees only their products."""
+"""V and K of one region as dense matrices, for the back ends that compute them entry by entry."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
 
-from ..arrays import Floats, Ints
-from ..errors import InputError
+from ..arrays import Bools, Floats, Ints
 from ..jit import in_threads, kernel, vector_kernel
-from .kernels import Kernels, Panels
+from .cholesky import Cholesky
+from .element import facet_element
+from .kernels import Inverse, Operators, Panels
+from .preconditioner import Multilevel, Splitting
 
-# On a busy machine LAPACK's threads wait for each other ten times longer than a matrix this small takes.
-SINGLE_THREADED = 600
 # A product with V is shared among the threads in so many bands of equal area.
 BANDS = 16
 
@@ -36,21 +39,6 @@ def _symmetric_product(start: int, stop: int, cuts: Ints, matrix: Floats, x: Flo
                     total += row[j] * given[j]
                     part[j] += row[j] * own
                 part[i] += total + matrix[i, i] * own
-
-
-@vector_kernel
-def _substitute(upper: Floats, x: Floats) -> None:
-    """Overwrite x with (UᵀU)⁻¹x. Not LAPACK, whose threads keep spinning and slow down the next product."""
-    for i in range(len(x)):
-        x[i] /= upper[i, i]
-        row, rest, own = upper[i, i + 1 :], x[i + 1 :], x[i]
-        for j in range(len(row)):
-            rest[j] -= row[j] * own
-    for i in range(len(x) - 1, -1, -1):
-        row, rest, total = upper[i, i + 1 :], x[i + 1 :], 0.0
-        for j in range(len(row)):
-            total += row[j] * rest[j]
-        x[i] = (x[i] - total) / upper[i, i]
 
 
 @vector_kernel
@@ -92,6 +80,35 @@ def _carried_over(old: Floats, rows: Ints, columns: Ints) -> Floats:
     return new
 
 
+class DenseKernels(ABC):
+    dim: int
+    dtype: type
+
+    @abstractmethod
+    def assemble(
+        self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
+    ) -> None:
+        """Write the Galerkin entries of V and K that involve a new panel or node, and leave the others.
+
+        `single` is (densities, densities) and exactly symmetric, `double` is (densities, nodes); both have
+        C order and type `dtype`, and new entries hold garbage. Every node of a new panel is new.
+        """
+
+    @abstractmethod
+    def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
+        """As for `Operators`."""
+
+    def operators(self, panels: Panels, accuracy: float, coarse: tuple[Any, Ints] | None = None) -> Operators:
+        return DenseOperators(self, panels, coarse)
+
+    def bytes_needed(self, order: int, facets: int, coarse_facets: int) -> float:
+        """The old matrices go one at a time. On the first mesh V is also factorised."""
+        size, nodes = facet_element(self.dim, order).size, order / (self.dim - 1)
+        new, old = (np.array([size, nodes]) * size * count**2 for count in (facets, coarse_facets))
+        beside = max(old[0] - new[1], 0) + old[1] if coarse_facets else new[0]
+        return np.dtype(self.dtype).itemsize * float(new.sum() + beside)
+
+
 class DenseOperators:
     """Given the `coarse` operators and each panel's parent there, it computes only the new entries.
 
@@ -99,19 +116,26 @@ class DenseOperators:
     in full. They cannot be used afterwards.
     """
 
+    accuracy, can_factorise = 0.0, True
+
     def __init__(
-        self, kernels: Kernels, panels: Panels, coarse: "tuple[DenseOperators, Ints] | None" = None
+        self, kernels: DenseKernels, panels: Panels, coarse: "tuple[DenseOperators, Ints] | None" = None
     ) -> None:
-        self.panels = panels
-        count, nodes, order = len(panels.nodes), len(panels.points), panels.order
+        self.panels, self._kernels, self._size = (
+            panels,
+            kernels,
+            facet_element(kernels.dim, panels.order).size,
+        )
+        self._first_inverse: Cholesky | None = coarse[0]._first_inverse if coarse else None
+        count, nodes, size = len(panels.nodes), len(panels.points), self._size
         new_panels, new_nodes = np.ones(count, bool), np.ones(nodes, bool)
         if coarse is None:
-            single: Floats = np.empty((count * order, count * order), kernels.dtype)
-            double: Floats = np.empty((count * order, nodes), kernels.dtype)
+            single: Floats = np.empty((count * size, count * size), kernels.dtype)
+            double: Floats = np.empty((count * size, nodes), kernels.dtype)
         else:
             old, parents = coarse
             new_panels = np.bincount(parents)[parents] > 1
-            rows = np.where(new_panels[:, None], -1, parents[:, None] * order + np.arange(order)).ravel()
+            rows = np.where(new_panels[:, None], -1, parents[:, None] * size + np.arange(size)).ravel()
             columns = np.empty(nodes, np.int64)
             columns[panels.nodes] = old.panels.nodes[parents]
             columns[panels.nodes[new_panels]] = -1
@@ -133,12 +157,7 @@ class DenseOperators:
         """The matrix "V" or "K", which the caller owns from now on."""
         return self._matrices.pop(name)
 
-    @staticmethod
-    def bytes_needed(kernels: Kernels, densities: int, nodes: int) -> int:
-        return np.dtype(kernels.dtype).itemsize * densities * (densities + nodes)
-
     def apply_single(self, densities: Floats) -> Floats:
-        """V times one density, or times each row of several."""
         return _multiply_symmetric(self.single, densities)
 
     def apply_double(self, trace: Floats) -> Floats:
@@ -149,63 +168,29 @@ class DenseOperators:
         in_threads(_transposed_product, len(result), self.double, density, result, work=self.double.size / 30)
         return result
 
-    def single_diagonal(self) -> Floats:
-        return self.single.diagonal().astype(float)
+    def residual(self, density: Floats, trace: Floats) -> Floats:
+        return self._kernels.residual(self.panels, density, trace)
 
-    def factorised_single(self, groups: Ints | None = None) -> "Cholesky":
-        """V⁻¹; with `groups`, on the densities that are constant on each group of panels."""
-        if groups is None or groups.max() + 1 == len(self.single):
-            return Cholesky(self.single.copy())
-        order = self.panels.order
-        sums = np.zeros((groups.max() + 1,) * 2)
-        _add_groups(self.single, order, groups, sums)
-        return Cholesky(sums.astype(self.single.dtype, copy=False))
+    def preconditioner(self, splitting: Callable[[], tuple[Splitting, Ints]]) -> Inverse:
+        levels, facets = splitting()
+        roots = np.unique(levels.roots[facets], return_inverse=True)[1]
+        if self._first_inverse is None:
+            sums = np.zeros(
+                (roots.max() + 1,) * 2, self.single.dtype if len(roots) == roots.max() + 1 else float
+            )
+            _add_groups(self.single, self._size, roots, sums)
+            self._first_inverse = Cholesky(sums.astype(self.single.dtype, copy=False))
+        return Multilevel(
+            levels.functions[facets], roots, self._first_inverse, self.single.diagonal().astype(float)
+        )
+
+    def factorised_single(self) -> Inverse:
+        return Cholesky(self.single.copy())
 
 
 @kernel
-def _add_groups(single: Floats, order: int, groups: Ints, sums: Floats) -> None:
+def _add_groups(single: Floats, size: int, groups: Ints, sums: Floats) -> None:
+    """V on the densities that are constant on each group of panels."""
     for i in range(len(groups)):
         for j in range(len(groups)):
-            sums[groups[i], groups[j]] += single[i * order, j * order]
-
-
-@vector_kernel
-def _factorise_upper(matrix: Floats) -> bool:
-    """Overwrite the upper triangle with U, where UᵀU is the matrix. True if it is not positive definite."""
-    for i in range(len(matrix)):
-        row = matrix[i, i:].astype(np.float64)
-        for k in range(i):
-            earlier, factor = matrix[k, i:], matrix[k, i]
-            for j in range(len(row)):
-                row[j] -= factor * earlier[j]
-        if not row[0] > 0:
-            return True
-        pivot = np.sqrt(row[0])
-        for j in range(len(row)):
-            matrix[i, i + j] = row[j] / pivot
-    return False
-
-
-class Cholesky:
-    """The inverse of a positive definite matrix, which it overwrites, to the precision of its type."""
-
-    def __init__(self, matrix: Floats) -> None:
-        self._scale = 1 / np.sqrt(matrix.diagonal().astype(float))
-        matrix *= self._scale.astype(matrix.dtype)
-        matrix *= self._scale.astype(matrix.dtype)[:, None]
-        if len(matrix) <= SINGLE_THREADED:
-            self._upper, failure = matrix, _factorise_upper(matrix)
-        else:
-            (factorise,) = lapack.get_lapack_funcs(("potrf",), (matrix,))
-            lower, failure = factorise(matrix.T, lower=True, overwrite_a=True, clean=False)
-            self._upper = lower.T
-        if failure:
-            raise InputError(
-                "The single-layer matrix of this mesh is not positive definite: two parts of its boundary "
-                "overlap, or are far closer than its elements are large. Fuse them, or refine the mesh there."
-            )
-
-    def __call__(self, vector: Floats) -> Floats:
-        scaled = self._scale * vector
-        _substitute(self._upper, scaled)
-        return self._scale * scaled
+            sums[groups[i], groups[j]] += single[i * size, j * size]

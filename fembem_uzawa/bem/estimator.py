@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..polynomials import Fit
-from .kernels import Kernels
+from .operator import ExteriorOperator
 from .spaces import BoundarySpaces
 
 
@@ -18,13 +18,13 @@ class BoundaryResiduals(NamedTuple):
 
 
 def boundary_residuals(
-    kernels: Kernels, spaces: BoundarySpaces, density: Floats, trace: Floats, oscillation: Floats
+    exterior: ExteriorOperator, density: Floats, trace: Floats, oscillation: Floats
 ) -> BoundaryResiduals:
+    spaces = exterior.spaces
     squares = np.empty((2, len(spaces.boundary)))
-    for region in spaces.regions:
-        scaled = kernels.residual(
-            region.panels, spaces.length * density[region.densities], trace[region.nodes]
-        )
+    for block in exterior.blocks:
+        region = block.region
+        scaled = block.operators.residual(spaces.length * density[region.densities], trace[region.nodes])
         squares[:, region.facets] = scaled * spaces.length ** (spaces.dim - 3)
     squares[0] += oscillation
     return BoundaryResiduals(*(spaces.boundary.sizes ** (1 / (spaces.dim - 1)) * squares))

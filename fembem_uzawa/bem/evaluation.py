@@ -14,6 +14,7 @@ from ..mesh.locate import Locator
 from ..mesh.topology import connected_parts
 from .backends import kernels_for
 from .data import Jumps
+from .kernels import Potential
 from .spaces import Region
 
 # Nearer than this share of a facet's size, the formula's gradient grows like the logarithm of the distance at
@@ -59,42 +60,66 @@ class ExteriorField:
         self._density = spaces.project_density(values)
         # Far away even a tiny error in the net flux would outweigh the dipole.
         outer = self._groups[regions] == self._groups[0]
-        sizes, means = spaces.boundary.sizes[outer], self._density[:: spaces.order]
+        sizes, means = spaces.boundary.sizes[outer], spaces.by_facet(self._density)[:, 0]
         means[outer] += (net_flux - sizes @ means[outer]) / sizes.sum()
 
-    def __call__(self, x: Floats) -> tuple[Floats, Floats]:
-        """Values (n,) and gradients (d, n) at points (d, n) outside the body."""
-        data, spaces = self._jumps.data, self._spaces
-        value, gradient = np.zeros(x.shape[1]), np.zeros(x.shape)
-        labels = spaces.boundary.regions_at(x)
-        for region, group in zip(spaces.regions, self._groups, strict=True):
+    def values(self, x: Floats) -> Floats:
+        """At points (d, n) outside the body."""
+        value, labels, jumps = np.full(x.shape[1], self._shift), self._regions_at(x), self._jumps
+        for (potential, constant), group in zip(self._layers, self._groups, strict=True):
             if (own := self._groups[labels] == group).any():
-                part, slope = self._layers(region, x[:, own])
-                value[own], gradient[:, own] = value[own] + part, gradient[:, own] + slope
-        self._use_cauchy_data_near_surface(x, gradient)
+                value[own] += potential.values(self._scaled(x[:, own])) + constant
         for source, subtracted, offset in zip(
-            data.sources, self._jumps.subtracted, self._jumps.offsets, strict=True
+            jumps.data.sources, jumps.subtracted, jumps.offsets, strict=True
         ):
             if (own := subtracted[labels]).any():
-                gradient[:, own] -= source.H(x[:, own])
-                value[own] += source.potential(x[:, own]) - offset if source.has_potential else 0.0
-        return value + self._shift, gradient
+                value[own] += source.potential(x[:, own]) - offset
+        return value
 
-    def _layers(self, region: Region, x: Floats) -> tuple[Floats, Floats]:
+    def gradients(self, x: Floats) -> Floats:
+        gradient, labels = np.zeros(x.shape), self._regions_at(x)
+        for (potential, _), group in zip(self._layers, self._groups, strict=True):
+            if (own := self._groups[labels] == group).any():
+                gradient[:, own] += potential.gradients(self._scaled(x[:, own])).T / self._spaces.length
+        self._use_cauchy_data_near_surface(x, gradient)
+        for source, subtracted in zip(self._jumps.data.sources, self._jumps.subtracted, strict=True):
+            if (own := subtracted[labels]).any():
+                gradient[:, own] -= source.H(x[:, own])
+        return gradient
+
+    def _scaled(self, x: Floats) -> Floats:
+        return np.ascontiguousarray(x.T / self._spaces.length)
+
+    @cached_property
+    def _layers(self) -> list[tuple[Potential, float]]:
+        return [self._layers_of(region) for region in self._spaces.regions]
+
+    def _layers_of(self, region: Region) -> tuple[Potential, float]:
         """The double layer of a constant is known, and is not left to the quadrature."""
-        spaces, length = self._spaces, self._spaces.length
-        kept = ~self._charged[region.facets]
+        spaces, kept = self._spaces, ~self._charged[region.facets]
         doubled = np.isin(region.nodes, spaces.nodes[region.facets[kept]])
         mean = self._trace[region.nodes[doubled]].mean() if kept.any() else 0.0
-        trace, density = (
-            doubled * (self._trace[region.nodes] - mean),
-            length * self._density[region.densities],
-        )
-        value, gradient = self._kernels.potential(
-            region.panels, density, trace, np.ascontiguousarray(x.T / length)
-        )
+        trace, density = doubled * (self._trace[region.nodes] - mean), self._density[region.densities]
         enclosed = np.isinf(spaces.boundary.hull_diameters[region.facets[kept]]).any()
-        return value + mean * enclosed, gradient.T / length
+        return self._kernels.potential(region.panels, spaces.length * density, trace), mean * enclosed
+
+    @cached_property
+    def _indicators(self) -> list[Potential]:
+        """The double layer of 1 on the boundary of a cavity is 1 in it, and 0 elsewhere."""
+        return [
+            self._kernels.potential(
+                cavity.panels, np.zeros(len(cavity.densities)), np.ones(len(cavity.nodes))
+            )
+            for cavity in self._spaces.regions[1:]
+        ]
+
+    def _regions_at(self, x: Floats) -> Ints:
+        labels, scaled = np.zeros(x.shape[1], np.int64), self._scaled(x)
+        for label, cavity in enumerate(self._spaces.regions[1:], 1):
+            low, high = cavity.panels.points.min(axis=0), cavity.panels.points.max(axis=0)
+            if len(near := np.flatnonzero(((low <= scaled) & (scaled <= high)).all(axis=1))):
+                labels[near[self._indicators[label - 1].values(scaled[near]) > 0.5]] = label
+        return labels
 
     @cached_property
     def _surface_layer(self) -> Locator:
@@ -109,9 +134,14 @@ class ExteriorField:
         facets, coordinates = self._surface_layer(x)
         near = (facets >= 0) & (coordinates[-1] < NEAR_SURFACE) & ~self._charged[facets]
         facets = facets[near]
-        shapes = np.polynomial.legendre.legvander(2 * coordinates[1, near] - 1, spaces.order - 1)
-        densities = np.array([self._density, *(matrix @ self._trace for matrix in spaces.gradients)])
-        normal, *tangential = (densities.reshape(len(densities), -1, spaces.order)[:, facets] * shapes).sum(
-            axis=2
-        )
+        local = np.vstack([1 - coordinates[1:-1, near].sum(axis=0), coordinates[1:-1, near]])
+        normal, *tangential = (self._cauchy_data[:, facets] * spaces.element.densities_at(local)).sum(axis=2)
         gradient[:, near] = normal * spaces.boundary.normals[:, facets] + tangential
+
+    @cached_property
+    def _cauchy_data(self) -> Floats:
+        """The normal derivative and the components of the tangential gradient, as densities by facet."""
+        spaces = self._spaces
+        return spaces.by_facet(
+            np.array([self._density, *(matrix @ self._trace for matrix in spaces.gradients)])
+        )

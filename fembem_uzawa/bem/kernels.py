@@ -1,21 +1,23 @@
-"""What a back end provides: the integrals over panels, and nothing else.
+"""What a back end provides: the operators and the potentials of some panels.
 
 G is −log|x|/2π or 1/(4π|x|). Vφ(x) = ∫ G(x − y) φ(y) dy and Kg(x) = ∫ ∂G(x − y)/∂n(y) g(y) dy, so that
 (K + ½)1 = 0 on the boundary of a body.
 """
 
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
 
-from ..arrays import Bools, Floats, Ints
+from ..arrays import Floats, Ints
+from .preconditioner import Splitting
+
+Inverse = Callable[[Floats], Floats]
 
 
 class Panels(NamedTuple):
     """Closed curves of diameter below 1, or surfaces of diameter near 1, with the nodes of the traces.
 
-    The first d nodes of a panel are its vertices, counter-clockwise seen from outside the body (in 2D: with
-    the body on the left). Any further ones are equally spaced from the first vertex to the second.
-    A trace has a value per node. A density has, panel by panel, the coefficients of the Legendre polynomials
-    of degree below `order`: on surfaces, one constant.
+    A panel's nodes and densities are those of its `FacetElement`. Its vertices run counter-clockwise seen
+    from outside the body; in 2D, with the body on the left. A density lists its coefficients panel by panel.
     """
 
     points: Floats  # (nodes, d), float64, C order; every node belongs to a panel
@@ -23,26 +25,48 @@ class Panels(NamedTuple):
     order: int
 
 
-class Kernels(Protocol):
-    dtype: type
+class Operators(Protocol):
+    """V and K on some panels, dense or compressed."""
 
-    def assemble(
-        self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
-    ) -> None:
-        """Write the Galerkin entries of V and K that involve a new panel or node, and leave the others.
+    #: The relative error of the compression.
+    accuracy: float
+    can_factorise: bool
 
-        `single` is (densities, densities) and exactly symmetric, `double` is (densities, nodes); both have
-        C order and type `dtype`, and new entries hold garbage. Every node of a new panel is new.
-        """
+    def apply_single(self, densities: Floats) -> Floats:
+        """V times one density, or times each row of several."""
 
-    def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
+    def apply_double(self, trace: Floats) -> Floats: ...
+    def apply_adjoint_double(self, density: Floats) -> Floats: ...
+
+    def preconditioner(self, splitting: Callable[[], tuple[Splitting, Ints]]) -> Inverse:
+        """For V. If it needs the levels of refinement, `splitting` gives them, and these panels' rows."""
+
+    def factorised_single(self) -> Inverse: ...
+
+    def residual(self, density: Floats, trace: Floats) -> Floats:
         """∫ |∇_Γ R|² and ∫ (∂R/∂n)² over each panel, in two rows.
 
-        R is the `potential`, seen from the body. Its trace is (K − ½) trace − V density.
+        R is the `Potential`, seen from the body. Its trace is (K − ½) trace − V density.
         """
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
-        """Double layer of `trace` minus single layer of `density` at x (n, d), and its gradient (n, d)."""
 
-    def gradient(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> Floats:
-        """That gradient alone, and faster. The panels need not be joined, nor the trace continuous."""
+class Potential(Protocol):
+    """The double layer of a trace minus the single layer of a density, at points (n, d)."""
+
+    def values(self, x: Floats) -> Floats: ...
+
+    def gradients(self, x: Floats) -> Floats:
+        """(n, d). For these the panels need not be joined, nor the trace continuous."""
+
+
+class Kernels(Protocol):
+    def operators(self, panels: Panels, accuracy: float, coarse: tuple[Any, Ints] | None = None) -> Operators:
+        """`coarse` has the operators before one refinement, and each panel's parent there.
+
+        What they have computed is taken over, and they cannot be used afterwards.
+        """
+
+    def bytes_needed(self, order: int, facets: int, coarse_facets: int) -> float:
+        """At the peak, while the operators of one region take the place of the coarse ones, if any."""
+
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential: ...

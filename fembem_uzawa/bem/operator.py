@@ -5,16 +5,14 @@ In 2D the kernel is −log(|x| / length) / 2π, which makes V positive definite 
 """
 
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
 from .. import memory
-from ..arrays import Floats, Ints
+from ..arrays import Floats
 from ..caching import Releasable, releasable
-from .dense import Cholesky, DenseOperators
-from .kernels import Kernels
-from .preconditioner import Multilevel, Splitting
+from .kernels import Inverse, Kernels, Operators
+from .preconditioner import Splitting
 from .spaces import BoundarySpaces, Region
 
 # Up to this size a factorisation beats a few multilevel solves.
@@ -23,84 +21,106 @@ SMALL = 600
 LARGE = 5_000
 # One use of the factors does the work of about this many multilevel steps.
 STEPS_SAVED = 3
+# Of a compression: float32 allows no less, and more would save little.
+FINEST_ACCURACY, COARSEST_ACCURACY = 1e-6, 1e-4
 
 
 class Block(Releasable):
     """V of one region, with its preconditioners."""
 
     def __init__(
-        self, exterior: "ExteriorOperator", region: Region, coarse: "tuple[Block, Ints] | None"
+        self,
+        region: Region,
+        operators: Operators,
+        scale: float,
+        splitting: Callable[[], Splitting],
+        steps: int,
     ) -> None:
-        spaces = exterior.spaces
-        self.region, self._splitting = region, exterior.splitting
-        self._scale = spaces.length**spaces.dim
-        self._first_inverse: Cholesky | None = coarse[0]._first_inverse if coarse else None
-        # The multilevel steps that this mesh's solves took, or would have taken. The next will need as many.
-        self._steps, expected = 0, coarse[0]._steps if coarse else 0
-        self.matrices: DenseOperators
-        if coarse is None:
-            self.matrices = DenseOperators(exterior.kernels, region.panels)
-        elif len(region.facets) == len(coarse[0].region.facets):
-            self.matrices = coarse[0].matrices
-        else:
-            coarse[0].release()
-            parents = np.searchsorted(coarse[0].region.facets, coarse[1][region.facets])
-            self.matrices = DenseOperators(exterior.kernels, region.panels, (coarse[0].matrices, parents))
-        self.prefers_inverse = len(self) <= SMALL or expected > self._steps_for_factorisation
+        """`steps` are the multilevel steps that the last mesh's solves took, or would have taken."""
+        self.region, self.operators, self._scale, self._splitting = region, operators, scale, splitting
+        self.steps = 0
+        self.can_invert = operators.can_factorise and (
+            len(self) <= LARGE or memory.available_bytes() > 16 * len(self) ** 2
+        )
+        # A factorisation costs about as much as len / 60 products with V.
+        self._steps_for_factorisation = 50 + len(self) / 30 if self.can_invert else np.inf
+        self.prefers_inverse = self.can_invert and (
+            len(self) <= SMALL or steps > self._steps_for_factorisation
+        )
 
     def __len__(self) -> int:
         return len(self.region.densities)
-
-    @cached_property
-    def _steps_for_factorisation(self) -> float:
-        """A factorisation costs about as much as len / 60 products with V, and as much memory as V."""
-        if len(self) > LARGE and memory.available_bytes() < 2 * self.matrices.single.nbytes:
-            return np.inf
-        return 50 + len(self) / 30
 
     @property
     def max_multilevel_steps(self) -> int:
         return int(min(self._steps_for_factorisation, len(self)))
 
     def apply(self, density: Floats) -> Floats:
-        return self._scale * self.matrices.apply_single(density)
+        return self._scale * self.operators.apply_single(density)
 
     def inverse(self, residual: Floats) -> Floats:
-        self._steps += STEPS_SAVED
+        self.steps += STEPS_SAVED
         return self._exact_inverse(residual) / self._scale
 
     @releasable
-    def _exact_inverse(self) -> Cholesky:
-        return self.matrices.factorised_single()
+    def _exact_inverse(self) -> Inverse:
+        return self.operators.factorised_single()
 
     def multilevel(self, residual: Floats) -> Floats:
-        self._steps += 1
-        self.prefers_inverse |= self._steps > self._steps_for_factorisation
+        self.steps += 1
+        self.prefers_inverse |= self.steps > self._steps_for_factorisation
         return self._multilevel(residual) / self._scale
 
-    @cached_property
-    def _multilevel(self) -> Callable[[Floats], Floats]:
-        facets = self.region.facets
-        roots = np.unique(self._splitting.roots[facets], return_inverse=True)[1]
-        self._first_inverse = self._first_inverse or self.matrices.factorised_single(roots)
-        functions = self._splitting.functions[facets]
-        return Multilevel(functions, roots, self._first_inverse, self.matrices.single_diagonal())
+    @releasable
+    def _multilevel(self) -> Inverse:
+        return self.operators.preconditioner(lambda: (self._splitting(), self.region.facets))
+
+
+class _Levels:
+    """The splitting of the latest mesh that has needed one, from which that of a finer mesh follows."""
+
+    def __init__(self, spaces: BoundarySpaces, coarse: "_Levels | None") -> None:
+        self._lineage, self._length = spaces.boundary.lineage, spaces.length
+        self._known: Splitting | None = coarse._known if coarse else None
+
+    def __call__(self) -> Splitting:
+        self._known = Splitting.of(self._lineage, self._length, self._known)
+        return self._known
 
 
 class ExteriorOperator:
-    """With `coarse`, the operator before one refinement, which surrenders its matrices."""
+    """With `coarse`, the operator before one refinement, which surrenders its matrices.
+
+    `accuracy` is the relative error that a compression may have.
+    """
 
     def __init__(
-        self, spaces: BoundarySpaces, kernels: Kernels, coarse: "ExteriorOperator | None" = None
+        self,
+        spaces: BoundarySpaces,
+        kernels: Kernels,
+        coarse: "ExteriorOperator | None" = None,
+        accuracy: float = FINEST_ACCURACY,
     ) -> None:
-        self.spaces, self.kernels = spaces, kernels
-        lineage = spaces.boundary.lineage
-        self.splitting: Splitting = Splitting.of(lineage, spaces.length, coarse.splitting if coarse else None)
-        self.blocks: list[Block] = [
-            Block(self, region, (coarse.blocks[index], lineage[-1].parents) if coarse else None)
-            for index, region in enumerate(spaces.regions)
-        ]
-        self._scale = spaces.length ** (spaces.dim - 1)
+        self.spaces, self._scale = spaces, spaces.length ** (spaces.dim - 1)
+        self._levels: _Levels = _Levels(spaces, coarse._levels if coarse else None)
+        self.blocks: list[Block] = []
+        accuracy = float(np.clip(accuracy, FINEST_ACCURACY, COARSEST_ACCURACY))
+        for index, region in enumerate(spaces.regions):
+            if coarse is None:
+                operators, steps = kernels.operators(region.panels, accuracy), 0
+            else:
+                old = coarse.blocks[index]
+                operators, steps = old.operators, old.steps
+                if len(region.facets) > len(old.region.facets) or operators.accuracy > 3 * accuracy:
+                    old.release()
+                    parents = spaces.boundary.parents_in(coarse.spaces.boundary)[region.facets]
+                    inherited = operators, np.searchsorted(old.region.facets, parents)
+                    operators = kernels.operators(region.panels, accuracy, inherited)
+            self.blocks.append(Block(region, operators, spaces.length**spaces.dim, self._levels, steps))
+
+    @property
+    def accuracy(self) -> float:
+        return max(block.operators.accuracy for block in self.blocks)
 
     def single(self, densities: Floats) -> Floats:
         """⟨V density, ψ⟩, of one density or of each row of several."""
@@ -116,7 +136,7 @@ class ExteriorOperator:
             region = block.region
             mean = trace[region.nodes].mean()
             varying = trace[region.nodes] - mean
-            result[region.densities] = self._scale * block.matrices.apply_double(varying)
+            result[region.densities] = self._scale * block.operators.apply_double(varying)
             # (K − ½)1 is −1 outside, and 0 in a cavity.
             centred[region.nodes] = varying if region.bounded else varying + 2 * mean
         return result - self.spaces.mixed_mass @ centred / 2
@@ -127,7 +147,7 @@ class ExteriorOperator:
         for block in self.blocks:
             region = block.region
             total = 2 * result[region.nodes].sum()
-            part = result[region.nodes] - self._scale * block.matrices.apply_adjoint_double(
+            part = result[region.nodes] - self._scale * block.operators.apply_adjoint_double(
                 density[region.densities]
             )
             result[region.nodes] = part + ((0 if region.bounded else total) - part.sum()) / len(part)

@@ -60,8 +60,8 @@ class Multilevel:
         self._roots, self._coarse, self._diagonal = roots, coarse, diagonal
 
     def __call__(self, residual: Floats) -> Floats:
-        order = len(residual) // len(self._roots)
-        result, means = residual / self._diagonal, residual[::order]
-        result[::order] = self._functions @ (self._transposed @ means)
-        result[::order] += self._coarse(np.bincount(self._roots, means))[self._roots]
+        size = len(residual) // len(self._roots)
+        result, means = residual / self._diagonal, residual[::size]
+        result[::size] = self._functions @ (self._transposed @ means)
+        result[::size] += self._coarse(np.bincount(self._roots, means))[self._roots]
         return result

@@ -9,11 +9,12 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..mesh.boundary import Boundary
-from ..polynomials import Fit, quadrature
+from ..mesh.rows import row_keys
+from .element import facet_element
 from .kernels import Panels
 
-# Γ has few facets, so its data, which may be singular at corners, can afford a generous rule.
-DATA_DEGREE = {2: 15, 3: 6}
+# A child's corners have barycentric coordinates in its parent that are multiples of this.
+FINEST_CHILD = 2.0**-10
 
 
 class Region(NamedTuple):
@@ -26,26 +27,24 @@ class Region(NamedTuple):
     bounded: bool
 
 
+def _number_nodes(vertices: Ints, steps: Ints) -> Ints:
+    """(facets, nodes). A node is the mean of p vertices, by which neighbours know it. Vertices come first."""
+    corners = np.array([np.repeat(np.arange(len(steps)), counts) for counts in steps.T])
+    ends = np.sort(vertices[:, corners], axis=2).reshape(-1, corners.shape[1])
+    keys = row_keys(np.column_stack([ends[:, 0] != ends[:, -1], ends]))
+    return np.unique(keys, return_inverse=True)[1].reshape(len(vertices), -1)
+
+
 class BoundarySpaces:
-    """A trace has a value at each node; a density has `order` Legendre coefficients on each facet."""
+    """A trace has a value at each node; a density has `element.size` coefficients on each facet."""
 
     def __init__(self, boundary: Boundary, order: int, length: float) -> None:
-        self.boundary, self.order, self.length = boundary, order, length
-        self.dim, count = len(boundary.corners), len(boundary)
-        vertices, numbers = np.unique(boundary.vertices, return_inverse=True)
-        inner = len(vertices) + np.arange(count * (order - 1)).reshape(count, order - 1)
-        self.nodes = np.hstack([numbers.reshape(count, self.dim), inner])
-        self.node_count, self.density_count = len(vertices) + inner.size, count * order
-        #: Barycentric coordinates of a facet's nodes.
-        self.local_nodes = np.eye(self.dim)
-        if order > 1:
-            steps = np.arange(1, order) / order
-            self.local_nodes = np.hstack([self.local_nodes, [1 - steps, steps]])
-        self.rule, self.weights = quadrature(self.dim - 1, DATA_DEGREE[self.dim])
+        self.boundary, self.order, self.length, self.dim = boundary, order, length, len(boundary.corners)
+        self.element = element = facet_element(self.dim, order)
+        self.nodes = _number_nodes(boundary.vertices, element.steps)
+        self.node_count, self.density_count = int(self.nodes.max()) + 1, len(boundary) * element.size
+        self.rule, self.weights = element.rule, element.weights
         self.dx = np.outer(boundary.sizes, self.weights)
-        self._lagrange = Fit(order, self.local_nodes)
-        self.trace_shapes = self._lagrange.values(self.rule)
-        self.density_shapes = np.polynomial.legendre.legvander(2 * self.rule[1] - 1, order - 1)
 
     def points(self, local: Floats) -> Floats:
         """(d, facets, n), from barycentric coordinates (d, n)."""
@@ -68,11 +67,15 @@ class BoundarySpaces:
         frame = np.dstack([corners[:, :, 1:] - corners[:, :, :1], self.boundary.normals])
         return np.linalg.inv(frame.transpose(1, 0, 2)).transpose(1, 2, 0)[:-1]
 
+    def by_facet(self, density: Floats) -> Floats:
+        """A view (..., facets, size). The first coefficient is the mean."""
+        return density.reshape(*density.shape[:-1], -1, self.element.size)
+
     def density_values(self, density: Floats) -> Floats:
-        return density.reshape(-1, self.order) @ self.density_shapes.T
+        return self.by_facet(density) @ self.element.density_shapes.T
 
     def trace_values(self, trace: Floats) -> Floats:
-        return trace[self.nodes] @ self.trace_shapes.T
+        return trace[self.nodes] @ self.element.trace_shapes.T
 
     def less_means(self, values: Floats) -> Floats:
         """Values at the quadrature points, less their mean on each connected surface."""
@@ -82,8 +85,7 @@ class BoundarySpaces:
 
     def project_density(self, values: Floats) -> Floats:
         """The L² projection of values (..., facets, quadrature points), as (..., densities)."""
-        coefficients = (values * self.weights) @ self.density_shapes * (2 * np.arange(self.order) + 1)
-        return coefficients.reshape(*values.shape[:-2], -1)
+        return self.element.project(values).reshape(*values.shape[:-2], -1)
 
     def project_trace(self, values: Floats) -> Floats:
         """The L² projection of values (facets, quadrature points) onto Sᵖ(Γ)."""
@@ -98,61 +100,59 @@ class BoundarySpaces:
         if self.density_count == coarse.density_count:
             return density
         parents = self.boundary.lineage[-1].parents
-        if self.order == 1:
-            return density[parents]
-        # A parent's children tile it, and their lengths are its own over powers of two.
-        start = coarse.boundary.corners[:, parents, 0]
-        unit = coarse.boundary.sizes[parents]
-        shares = 2 ** np.log2(self.boundary.sizes / unit).round()
-        offsets = (np.linalg.norm(self.boundary.corners[:, :, 0] - start, axis=0) / unit / shares).round()
-        t = 2 * shares[:, None] * (offsets[:, None] + self.rule[1]) - 1
-        coefficients = density.reshape(-1, self.order)[parents].T[:, :, None]
-        return self.project_density(np.polynomial.legendre.legval(t, coefficients, tensor=False))
+        result, new = self.by_facet(density)[parents], np.flatnonzero(np.bincount(parents)[parents] > 1)
+        if self.element.size > 1:
+            offsets = self.boundary.corners[:, new] - coarse.boundary.corners[:, parents[new], :1]
+            corners = np.einsum("kdf,dfc->kfc", coarse.tangent_duals[:, :, parents[new]], offsets)
+            local = (corners / FINEST_CHILD).round() * FINEST_CHILD @ self.rule
+            shapes = self.element.densities_at(np.concatenate([1 - local.sum(axis=0, keepdims=True), local]))
+            result[new] = self.element.project(np.einsum("fqn,fn->fq", shapes, result[new]))
+        return result.ravel()
 
     def load(self, values: Floats) -> Floats:
         """∫ values · v, for each trace basis function v."""
-        return np.bincount(self.nodes.ravel(), ((values * self.dx) @ self.trace_shapes).ravel())
+        return np.bincount(self.nodes.ravel(), ((values * self.dx) @ self.element.trace_shapes).ravel())
 
     def _matrix(self, local: Floats, rows: Ints | None = None) -> csr_array:
         """From blocks (facets, rows, nodes). By default the rows are the densities."""
         if rows is None:
-            rows = np.arange(self.density_count).reshape(-1, self.order)
+            rows = self.by_facet(np.arange(self.density_count))
         i, j = np.broadcast_arrays(rows[:, :, None], self.nodes[:, None])
         return coo_array((local.ravel(), (i.ravel(), j.ravel()))).tocsr()
 
     def trace_mass(self, weights: Floats | float = 1.0) -> csr_array:
-        block = (self.trace_shapes.T * self.weights) @ self.trace_shapes
+        block = (self.element.trace_shapes.T * self.weights) @ self.element.trace_shapes
         return self._matrix(np.multiply.outer(weights * self.boundary.sizes, block), self.nodes)
 
     @cached_property
     def mixed_mass(self) -> csr_array:
         """⟨ψ, g⟩, with a row for each density and a column for each node."""
-        block = (self.density_shapes.T * self.weights) @ self.trace_shapes
+        block = (self.element.density_shapes.T * self.weights) @ self.element.trace_shapes
         return self._matrix(np.multiply.outer(self.boundary.sizes, block))
 
     @cached_property
     def gradients(self) -> list[csr_array]:
         """The components of ∇_Γ, from traces to densities."""
-        slopes = self.project_density(self._lagrange.derivatives(self.rule).swapaxes(1, 2)[:, :, None])
-        return [self._matrix(block) for block in np.einsum("kdf,knm->dfmn", self.tangent_duals, slopes)]
+        blocks = np.einsum("kdf,knm->dfmn", self.tangent_duals, self.element.slopes)
+        return [self._matrix(block) for block in blocks]
 
     @cached_property
     def curls(self) -> list[csr_array]:
         """The components of n × ∇_Γ; on curves, the derivative by arc length."""
-        n = np.repeat(self.boundary.normals, self.order, axis=1)[:, :, None]
+        n = np.repeat(self.boundary.normals, self.element.size, axis=1)[:, :, None]
         planes = [(0, 1)] if self.dim == 2 else [(1, 2), (2, 0), (0, 1)]
         return [(self.gradients[j] * n[i] - self.gradients[i] * n[j]).tocsr() for i, j in planes]
 
     @cached_property
     def regions(self) -> list[Region]:
         points = np.empty((self.node_count, self.dim))
-        points[self.nodes] = self.points(self.local_nodes).transpose(1, 2, 0)
+        points[self.nodes] = self.points(self.element.nodes).transpose(1, 2, 0)
         points[self.nodes[:, : self.dim]] = self.boundary.corners.transpose(1, 2, 0)
         labels = self.boundary.regions
         regions: list[Region] = []
         for facets in np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
             nodes, local = np.unique(self.nodes[facets], return_inverse=True)
             panels = Panels(points[nodes] / self.length, local.reshape(len(facets), -1), self.order)
-            densities = (facets[:, None] * self.order + np.arange(self.order)).ravel()
+            densities = self.by_facet(np.arange(self.density_count))[facets].ravel()
             regions.append(Region(facets, nodes, densities, panels, bounded=bool(regions)))
         return regions

@@ -7,14 +7,20 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from ..arrays import Floats
-from ..polynomials import Fit, conical_rule, quadrature
-from .spaces import DATA_DEGREE, BoundarySpaces
+from ..polynomials import Fit, conical_rule
+from .element import FacetElement
+from .spaces import BoundarySpaces
 
 
 @cache
-def _antiderivative(dim: int) -> tuple[Floats, Floats]:
+def _antiderivative(element: FacetElement) -> tuple[Floats, Floats]:
     """From derivatives at a facet's quadrature points to their best polynomial, there and at its corners."""
-    (rule, weights), degree = quadrature(dim - 1, DATA_DEGREE[dim]), DATA_DEGREE[dim] // 2 + 1
+    rule, weights, dim, degree = (
+        element.rule,
+        element.weights,
+        len(element.rule),
+        element.data_degree // 2 + 1,
+    )
     fit, roots = Fit(degree, *conical_rule(dim - 1, 2 * degree)), np.tile(np.sqrt(weights), dim - 1)
     inverse = np.linalg.pinv(roots[:, None] * np.vstack(list(fit.derivatives(rule))), rtol=1e-9) * roots
     return fit.values(rule) @ inverse, fit.values(np.eye(dim)) @ inverse
@@ -30,7 +36,7 @@ def surface_potential(spaces: BoundarySpaces, gradient: Floats) -> Floats:
     slopes = np.einsum("dfk,dfq->fkq", corners[:, :, 1:] - corners[:, :, :1], gradient).reshape(
         corners.shape[1], -1
     )
-    values, at_corners = (slopes @ matrix.T for matrix in _antiderivative(dim))
+    values, at_corners = (slopes @ matrix.T for matrix in _antiderivative(spaces.element))
     vertices, means = spaces.nodes[:, :dim], at_corners.mean(axis=1, keepdims=True)
     pinned = np.full(spaces.boundary.surfaces.max() + 1, vertices.max())
     np.minimum.at(pinned, spaces.boundary.surfaces, vertices.min(axis=1))

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..arrays import Floats, Ints
-from ..jit import kernel
+from ..jit import kernel, vector_kernel
 
 
 class Hierarchy(NamedTuple):
@@ -176,13 +176,44 @@ def ascend(hierarchy: Hierarchy, x: Floats, kept: Floats) -> None:
             x[vertices[row]] += defect * reciprocals[row]
 
 
-@kernel
-def gauss_seidel(
-    indptr: Ints, indices: Ints, data: Floats, diagonal: Floats, rhs: Floats, x: Floats, forward: bool
-) -> None:
-    for step in range(len(x)):
-        row = step if forward else len(x) - 1 - step
+class Triangles(NamedTuple):
+    """A symmetric matrix as its diagonal, and the rows of the part below it."""
+
+    diagonal: Floats
+    indptr: Ints
+    columns: Ints
+    entries: Floats
+
+    @classmethod
+    def of(cls, matrix: csr_array) -> "Triangles":
+        rows = np.repeat(np.arange(matrix.shape[0], dtype=matrix.indices.dtype), np.diff(matrix.indptr))
+        below = matrix.indices < rows
+        indptr = np.r_[0, np.cumsum(np.bincount(rows[below], minlength=matrix.shape[0]))].astype(np.uint64)
+        return cls(matrix.diagonal(), indptr, matrix.indices[below].astype(np.uint32), matrix.data[below])
+
+
+@vector_kernel
+def smooth_forward(matrix: Triangles, rhs: Floats, x: Floats, residual: Floats) -> None:
+    """A Gauss–Seidel sweep from zero, x = (D + L)⁻¹ rhs, and its residual −Lᵀx."""
+    diagonal, indptr, columns, entries = matrix
+    for row in range(len(x)):
         defect = rhs[row]
         for entry in range(indptr[row], indptr[row + 1]):
-            defect -= data[entry] * x[indices[entry]]
-        x[row] += defect / diagonal[row]
+            defect -= entries[entry] * x[columns[entry]]
+        x[row] = step = defect / diagonal[row]
+        residual[row] = 0.0
+        for entry in range(indptr[row], indptr[row + 1]):
+            residual[columns[entry]] -= entries[entry] * step
+
+
+@vector_kernel
+def smooth_backward(matrix: Triangles, defects: Floats, x: Floats) -> None:
+    """A backward sweep, x ← (D + Lᵀ)⁻¹(rhs − L x). `defects` is rhs at first, and is overwritten."""
+    diagonal, indptr, columns, entries = matrix
+    for row in range(len(x) - 1, -1, -1):
+        defect = defects[row]
+        for entry in range(indptr[row], indptr[row + 1]):
+            defect -= entries[entry] * x[columns[entry]]
+        x[row] = value = defect / diagonal[row]
+        for entry in range(indptr[row], indptr[row + 1]):
+            defects[columns[entry]] -= entries[entry] * value

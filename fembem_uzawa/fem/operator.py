@@ -1,6 +1,7 @@
 """The interior operator −div A(∇u) + b(∇u) + c(u) − f, and the linear forms made from it."""
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -131,32 +132,37 @@ class InteriorOperator:
 
     def load(self, flux: Floats | None, lower: Floats | None) -> Floats:
         """∫ flux·∇v + lower v, for each basis function v."""
-
-        def form(v: Any, _: Any) -> Floats:
-            if lower is None:
-                return dot(flux, v.grad)
-            return lower * v if flux is None else dot(flux, v.grad) + lower * v
-
-        return skfem.LinearForm(form).assemble(self.basis)
+        weighted = self._weighted(flux, lower)
+        return skfem.LinearForm(lambda v, _: _tested(*weighted, v)).assemble(self._unweighted_basis)
 
     def matrix(
         self, diffusion: Floats | None = None, drift: Floats | None = None, mass: Floats | float | None = None
     ) -> csr_array:
         """∫ diffusion ∇u·∇v + (drift·∇u + mass u) v."""
-        last: list[Any] = [None, None, None]
+        last: list[Any] = [None, None]
 
         def form(u: Any, v: Any, _: Any) -> Floats:
             if last[0] is not u:  # scikit-fem pairs each u with all v in turn.
                 lower = [dot(drift, u.grad)] if drift is not None else []
                 lower += [mass * np.asarray(u)] if mass is not None else []
-                last[:] = (
-                    u,
-                    None if diffusion is None else apply(diffusion, u.grad),
-                    sum(lower) if lower else None,
-                )
-            _, flux, value = last
-            if value is None:
-                return dot(flux, v.grad)
-            return value * v if flux is None else dot(flux, v.grad) + value * v
+                flux = None if diffusion is None else apply(diffusion, u.grad)
+                last[:] = u, self._weighted(flux, sum(lower) if lower else None)
+            return _tested(*last[1], v)
 
-        return csr_array(skfem.BilinearForm(form).assemble(self.basis))
+        return csr_array(skfem.BilinearForm(form).assemble(self._unweighted_basis))
+
+    def _weighted(self, flux: Floats | None, lower: Floats | None) -> tuple[Floats | None, Floats | None]:
+        return None if flux is None else flux * self.dx, None if lower is None else lower * self.dx
+
+    @cached_property
+    def _unweighted_basis(self) -> skfem.CellBasis:
+        """For forms that sum over the quadrature points themselves, which saves most of their memory traffic."""
+        basis = copy(self.basis)
+        basis.dx = np.ones((len(self.dx), 1))
+        return basis
+
+
+def _tested(flux: Floats | None, lower: Floats | None, v: Any) -> Floats:
+    """Σ flux·∇v + lower v on each element, as a column."""
+    total = 0.0 if flux is None else np.einsum("deq,deq->e", flux, v.grad)
+    return np.reshape(total if lower is None else total + np.einsum("eq,eq->e", lower, np.asarray(v)), (-1, 1))

@@ -29,6 +29,8 @@ def _algebraic_cycle(matrix: csr_array) -> Callable[[Floats], Floats]:
 
 
 class SparseSystem:
+    can_invert = True
+
     def __init__(self, matrix: csr_array, space: Space) -> None:
         self.matrix, self._space = matrix, space
         self.prefers_inverse = len(self) <= SMALL[space.dim]
@@ -52,11 +54,10 @@ class SparseSystem:
         self.prefers_inverse |= self._steps_left < 0
         if self._space.order == 1:
             return self._linear_cycle(residual)
-        matrix, embedding = self.matrix, self._space.linear_embedding
-        x = np.zeros(len(residual))
-        multigrid.gauss_seidel(matrix.indptr, matrix.indices, matrix.data, self._diagonal, residual, x, True)
-        x += embedding @ self._linear_cycle(embedding.T @ (residual - matrix @ x))
-        multigrid.gauss_seidel(matrix.indptr, matrix.indices, matrix.data, self._diagonal, residual, x, False)
+        x, left = np.empty((2, len(residual)))
+        multigrid.smooth_forward(self._triangles, residual, x, left)
+        x += self._space.linear_embedding @ self._linear_cycle(self._restriction @ left)
+        multigrid.smooth_backward(self._triangles, residual.copy(), x)
         return x
 
     @cached_property
@@ -64,14 +65,18 @@ class SparseSystem:
         return factorised(self.matrix)
 
     @cached_property
-    def _diagonal(self) -> Floats:
-        return self.matrix.diagonal()
+    def _triangles(self) -> multigrid.Triangles:
+        return multigrid.Triangles.of(self.matrix)
+
+    @cached_property
+    def _restriction(self) -> csr_array:
+        return self._space.linear_embedding.T.tocsr()
 
     @cached_property
     def _levels(self) -> tuple[multigrid.Hierarchy, Callable[[Floats], Floats]]:
         space, matrix = self._space, self.matrix
         if space.order > 1:
-            matrix = (space.linear_embedding.T @ matrix @ space.linear_embedding).tocsr()
+            matrix = self._restriction @ matrix @ space.linear_embedding
         hierarchy, coarsest = multigrid.coarsen(matrix, space.triangulation.edges)
         small = coarsest.shape[0] <= FACTORISED_FIRST_MESH[space.dim]
         return hierarchy, factorised(coarsest) if small else _algebraic_cycle(coarsest)

@@ -10,6 +10,7 @@ from ..arrays import Floats, Ints
 from ..mesh.bisection import extend_to_midpoints
 from ..mesh.triangulation import Refinement, Triangulation
 from ..polynomials import Fit
+from .cubic import ElementTetP3
 
 ELEMENTS = {
     (2, 1): skfem.ElementTriP1,
@@ -17,7 +18,10 @@ ELEMENTS = {
     (2, 3): skfem.ElementTriP3,
     (2, 4): skfem.ElementTriP4,
     (3, 1): skfem.ElementTetP1,
+    (3, 2): skfem.ElementTetP2,
+    (3, 3): ElementTetP3,
 }
+PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47, 53)
 
 
 class Space:
@@ -96,7 +100,7 @@ class Space:
         values, new = u[coarse.element_dofs.T[refinement.parents]], refinement.new_elements
         coordinates = refinement.coordinates(new).reshape(len(new), -1)
         # Children lie in their parents in few ways, which a sum with irrational weights tells apart.
-        _, first, kinds = np.unique(coordinates @ np.sqrt([2, 3, 5, 7, 11, 13, 17, 19, 23]), True, True)
+        _, first, kinds = np.unique(coordinates @ np.sqrt(PRIMES[: coordinates.shape[1]]), True, True)
         nodes = coordinates[first].reshape(-1, self.dim + 1, self.dim + 1) @ self.local_nodes
         level = values[new, :1]
         values[new] = level + np.einsum(

@@ -16,7 +16,7 @@ from .marking import bisections_for, doerfler
 from .newton import Newton
 from .state import State
 from .step import Step, solver_counts
-from .targets import ROUNDING_ERROR, Evidence, Target
+from .targets import ROUNDING_ERROR, Evidence, Target, compression_accuracy
 
 COUPLINGS = ("auto", "johnson-nedelec", "symmetric")
 # Dörfler's parameter: optimal rates, with all meshes together little more than twice the last.
@@ -67,7 +67,7 @@ class Accelerated:
             refinement, limit = budget.refine_what_fits(mesh, marked, bisections)
             expected = verdict.estimate.value * max(CONTRACTION, MARGIN / verdict.shortfall**0.5)
             newton.release()
-            state = step.state.refined(refinement)
+            state = step.state.refined(refinement, compression_accuracy(target, expected))
 
 
 def _first_guess(state: State) -> State:

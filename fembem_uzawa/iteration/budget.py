@@ -1,18 +1,25 @@
 """How far a mesh may grow."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from .. import memory
 from ..arrays import Ints
-from ..bem.dense import DenseOperators
 from ..bem.kernels import Kernels
 from ..errors import InputError
 from ..mesh.triangulation import Refinement, Triangulation
 
 # Peak bytes for each element, by dimension and order, measured with a law given as a function.
-ELEMENT_BYTES = {(2, 1): 1_900, (2, 2): 4_900, (2, 3): 12_000, (2, 4): 21_000, (3, 1): 3_700}
+ELEMENT_BYTES = {
+    (2, 1): 1_900,
+    (2, 2): 4_900,
+    (2, 3): 12_000,
+    (2, 4): 21_000,
+    (3, 1): 3_700,
+    (3, 2): 15_000,
+    (3, 3): 50_000,
+}
 # The rest of the free memory is left for bempp-cl's workspace, and for the errors of these figures.
 USABLE_SHARE = 0.9
 # Below this, asking the system for its free memory costs more than it protects.
@@ -36,26 +43,30 @@ class Budget:
     max_elements: int
     order: int
     kernels: Kernels
+    #: What the process held before the run. All beyond that is the run's, and makes room for its next mesh.
+    held_before: int = field(default_factory=memory.held_bytes)
 
-    def _shortage(self, mesh: Triangulation, first: bool) -> str | None:
-        densities = np.bincount(mesh.boundary.regions) * self.order
-        # A closed surface has half as many vertices as triangles. The first mesh's V is also factorised.
-        columns = densities // (mesh.dim - 1) + first * densities
-        dense = sum(
-            DenseOperators.bytes_needed(self.kernels, int(m), int(n))
-            for m, n in zip(densities, columns, strict=True)
+    def _shortage(self, mesh: Triangulation, coarse: Triangulation | None) -> str | None:
+        facets = np.bincount(mesh.boundary.regions)
+        before = np.bincount(coarse.boundary.regions) if coarse else 0 * facets
+        operators = sum(
+            self.kernels.bytes_needed(self.order, int(new), int(old))
+            for new, old in zip(facets, before, strict=True)
         )
-        needed = dense + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order]
-        if needed < NEGLIGIBLE_BYTES or needed <= (available := USABLE_SHARE * memory.available_bytes()):
+        needed = operators + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order]
+        if needed < NEGLIGIBLE_BYTES:
+            return None
+        available = USABLE_SHARE * (memory.available_bytes() + max(memory.held_bytes() - self.held_before, 0))
+        if needed <= available:
             return None
         return (
             f"{len(mesh):,} elements with {len(mesh.boundary):,} boundary facets need "
-            f"{needed / 1e9:.3g} GB of memory ({dense / 1e9:.3g} GB for the dense boundary matrices), "
+            f"{needed / 1e9:.3g} GB of memory ({operators / 1e9:.3g} GB for the boundary matrices), "
             f"and {available / 1e9:.3g} GB can be had"
         )
 
     def require_room(self, mesh: Triangulation) -> None:
-        if shortage := self._shortage(mesh, first=True):
+        if shortage := self._shortage(mesh, None):
             raise InputError(
                 f"mesh is too large: {shortage}. Start from a coarser mesh; it is refined where needed."
             )
@@ -70,9 +81,9 @@ class Budget:
         refinement = mesh.refined(marked[able], np.broadcast_to(bisections, len(marked))[able])
         if len(refinement) > self.max_elements:
             raise Exhausted(
-                f"max_elements={self.max_elements:,} allows no finer mesh; raise it, or the order in 2D"
+                f"max_elements={self.max_elements:,} allows no finer mesh; raise it, or the order"
             )
-        if shortage := self._shortage(refinement.fine, first=False):
+        if shortage := self._shortage(refinement.fine, mesh):
             raise OutOfMemory(f"the next mesh does not fit: {shortage}")
         return refinement
 

@@ -17,11 +17,14 @@ ROUNDING = 1e-14
 MAX_STEPS = 5_000
 # With a factorisation as preconditioner more steps than this mean that rounding has taken over.
 MAX_DIRECT_STEPS = 30
+# What counts as a direct solve.
+DIRECT_REDUCTION = 1e-10
 
 
 class System(Protocol):
     """A symmetric positive definite matrix with two preconditioners."""
 
+    can_invert: bool
     prefers_inverse: bool
 
     @property
@@ -86,15 +89,25 @@ class Solver:
     def __call__(
         self, system: System, rhs: Floats, guess: Floats | None, reduction: float, accuracy: float = 1.0
     ) -> Iterate:
-        if self.mode == "pcg" or (self.mode == "auto" and not system.prefers_inverse):
-            limit = system.max_multilevel_steps if self.mode == "auto" else MAX_STEPS
+        reduction = min(reduction, DIRECT_REDUCTION) if self.mode == "direct" else reduction
+        if (
+            self.mode == "pcg"
+            or not system.can_invert
+            or (self.mode == "auto" and not system.prefers_inverse)
+        ):
+            limit = system.max_multilevel_steps if self.mode == "auto" and system.can_invert else MAX_STEPS
             result = pcg(system.apply, system.multilevel, rhs, guess, reduction, accuracy, limit)
             self.steps += result.steps
             if result.converged:
                 return result
+            if not system.can_invert:
+                raise ConvergenceError(
+                    "The boundary integral equation cannot be solved on this mesh: two parts of its boundary "
+                    "overlap, or are far closer than its elements are large. Fuse them, or refine the mesh "
+                    "there."
+                )
             system.prefers_inverse = True
         # Steps with the factorisation make up for its rounding errors, which in single precision matter.
-        reduction = min(reduction, 1e-10) if self.mode == "direct" else reduction
         result = pcg(system.apply, system.inverse, rhs, guess, reduction, accuracy, MAX_DIRECT_STEPS)
         if not result.error <= result.initial_error:
             raise ConvergenceError(

@@ -32,12 +32,14 @@ class Level(Releasable):
         kernels: Kernels,
         with_mass: bool,
         coarse: "Level | None" = None,
+        accuracy: float = 0.0,
     ) -> None:
+        """`accuracy` is the relative error that a compression of V and K may have."""
         self.data, self.mesh, self.order, self.kernels, self.with_mass = data, mesh, order, kernels, with_mass
         self.jumps: Jumps
         self.exterior: ExteriorOperator
         if coarse and len(mesh.boundary) == len(coarse.mesh.boundary):
-            self.jumps, self.exterior = coarse.jumps, coarse.exterior
+            self.jumps = coarse.jumps
         else:
             spaces = BoundarySpaces(mesh.boundary, order, data.length)
             self.jumps = (
@@ -45,8 +47,13 @@ class Level(Releasable):
                 if coarse
                 else Jumps(data, spaces, mesh.on_facets(data.circulations.field))
             )
-            self.exterior = ExteriorOperator(spaces, kernels, coarse.exterior if coarse else None)
-        self.spaces = self.exterior.spaces
+        self.spaces: BoundarySpaces = self.jumps.spaces
+        if coarse and self.jumps is coarse.jumps and coarse.exterior.accuracy <= 3 * accuracy:
+            self.exterior = coarse.exterior
+        else:
+            self.exterior = ExteriorOperator(
+                self.spaces, kernels, coarse.exterior if coarse else None, accuracy
+            )
 
     @releasable
     def space(self) -> Space:
@@ -82,7 +89,7 @@ class Level(Releasable):
     def net_flux(self, phi: Floats) -> float:
         """∫ φ over the boundary of the unbounded region."""
         facets = self.spaces.regions[0].facets
-        return float(phi[:: self.order][facets] @ self.mesh.boundary.sizes[facets])
+        return float(self.spaces.by_facet(phi)[facets, 0] @ self.mesh.boundary.sizes[facets])
 
     @property
     def shift_per_flux(self) -> float:
@@ -161,9 +168,7 @@ class State(Releasable):
 
     def boundary_residuals(self) -> BoundaryResiduals:
         level = self.level
-        return boundary_residuals(
-            level.kernels, level.spaces, self.phi, self.exterior_trace, level.jumps.oscillation
-        )
+        return boundary_residuals(level.exterior, self.phi, self.exterior_trace, level.jumps.oscillation)
 
     def residuals(self, response: Response) -> Residuals:
         level, spaces = self.level, self.level.spaces
@@ -194,15 +199,15 @@ class State(Releasable):
         state._cache.update(self._cache)  # Nothing that is cached depends on w.
         return state
 
-    def refined(self, refinement: Refinement) -> "State":
-        """The same functions on the fine mesh.
+    def refined(self, refinement: Refinement, accuracy: float = 0.0) -> "State":
+        """The same functions on the fine mesh, whose level has this `accuracy`.
 
         This state and its level give up their memory first, V and K included, and cannot be used afterwards.
         """
         old, coarse_space = self.level, self.level.space
         self.release()
         old.release()
-        new = Level(old.data, refinement.fine, old.order, old.kernels, old.with_mass, old)
+        new = Level(old.data, refinement.fine, old.order, old.kernels, old.with_mass, old, accuracy)
         w = None if self.w is None else new.space.prolong(self.w, coarse_space, refinement)
         u = new.space.prolong(self.u, coarse_space, refinement)
         return State(new, u, new.spaces.prolong_density(self.phi, old.spaces), w)

@@ -24,6 +24,8 @@ from .state import State
 ROUNDING_ERROR = 1e-12
 # The algebraic error aimed at, against a goal's next error bar.
 ALGEBRAIC_SHARE = 0.03
+# The error of compressed operators, against the algebraic one.
+COMPRESSION_SHARE = 0.3
 # A goal also marks by this share of the energy error, since its dual problem is only as good as the tangent.
 ENERGY_SHARE = 0.05
 # A goal counts as zero if it lies within its error bar on so many meshes in a row, and the bar is as small
@@ -64,6 +66,11 @@ class Target(Protocol):
 
     def judge(self, evidence: Evidence, result: State) -> Verdict:
         """`result` is the state that the user gets, which may be a step ahead of the evidence."""
+
+
+def compression_accuracy(target: Target, estimate: float) -> float:
+    """For V and K on a mesh whose relative error will be about `estimate`."""
+    return COMPRESSION_SHARE * target.algebraic_tolerance(0.01 * estimate)
 
 
 def _estimate(evidence: Evidence, of_gradient: bool) -> Estimate:

@@ -94,6 +94,10 @@ class Boundary:
         hulls = _enclosed_volumes(self.corners, self.surfaces) > 0
         return np.where(hulls, np.linalg.norm(high - low, axis=1), np.inf)[self.surfaces]
 
+    def parents_in(self, coarse: "Boundary") -> Ints:
+        """Each facet's parent in the boundary before one refinement, which may have left it as it was."""
+        return self.lineage[-1].parents if len(self) > len(coarse) else np.arange(len(self))
+
     def regions_at(self, x: Floats) -> Ints:
         """The region of each point (d, n) outside the body."""
         return _innermost_cavities(self.corners, self.surfaces, x)

@@ -1,5 +1,6 @@
 """A solution as arrays on linear cells, which every viewer reads."""
 
+from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ class Grid(NamedTuple):
 
 
 def grid_of(fields: Fields) -> Grid:
-    """An element of order p becomes the p² triangles between its nodes, so no coefficient is lost."""
+    """An element of order p becomes the pᵈ simplices between its nodes, so no coefficient is lost."""
     space, everywhere = fields.space, slice(None)
     pieces = _pieces(space)
     nodes = space.nodes
@@ -81,15 +82,15 @@ def lattice_of(fields: Fields, x: Floats) -> Grid:
 
 def _pieces(space: Space) -> Ints:
     """The local nodes (pieces, d + 1) of the simplices that fill an element."""
-    if space.order == 1:
-        return np.arange(space.dim + 1)[None]
-    lattice = np.rint(space.order * space.local_nodes[1:]).astype(int)
-    node = {(i, j): number for number, (i, j) in enumerate(lattice.T.tolist())}
-    upright = [[(i, j), (i + 1, j), (i, j + 1)] for i, j in node]
-    inverted = [[(i + 1, j), (i + 1, j + 1), (i, j + 1)] for i, j in node]
-    return np.array(
-        [[node[c] for c in corners] for corners in upright + inverted if node.keys() >= {*corners}]
-    )
+    # Freudenthal's subdivision: paths along the axes, in the sums of the barycentric coordinates from each
+    # on.
+    lattice = np.rint(space.order * np.cumsum(space.local_nodes[:0:-1], axis=0)).astype(int).T
+    node = {tuple(place): number for number, place in enumerate(lattice.tolist())}
+    paths = [
+        np.cumsum([0 * steps[0], *steps], axis=0) for steps in permutations(np.eye(space.dim, dtype=int))
+    ]
+    pieces = np.array([[node.get(tuple(x), -1) for x in start + path] for start in lattice for path in paths])
+    return np.sort(pieces[pieces.min(axis=1) >= 0], axis=1)
 
 
 def _oriented(points: Floats, cells: Ints) -> Ints:

@@ -158,7 +158,7 @@ class Fields:
 
     def normal_derivative(self) -> Floats:
         """∂u_ext/∂n, as a row of coefficients for each facet of Γ."""
-        return self.jumps.exterior_flux(self.unknowns.density).reshape(-1, self.order)
+        return self.jumps.spaces.by_facet(self.jumps.exterior_flux(self.unknowns.density))
 
     def integral(self, quantity: str, elements: Bools) -> Floats:
         return self.integrals(quantity)[..., elements].sum(axis=-1)
@@ -178,8 +178,10 @@ class Fields:
                     vector[:, inside] = self.interior.flux(
                         elements[found], flat[:, inside], vector[:, inside]
                     )
-            if len(outside):
-                value[outside], vector[:, outside] = self.exterior(flat[:, outside])
+            if len(outside) and base == "potential":
+                value[outside] = self.exterior.values(flat[:, outside])
+            elif len(outside):
+                vector[:, outside] = self.exterior.gradients(flat[:, outside])
                 for source in self.data.sources if base == "flux" else ():
                     vector[:, outside] -= source.magnetization(flat[:, outside])
         return factor * (value.reshape(x.shape[1:]) if base == "potential" else vector.reshape(x.shape))

@@ -17,6 +17,7 @@ from ..constants import MU_0
 from ..cubature import integrate, on_simplex
 from ..errors import InputError
 from ..fem.tensors import dot
+from ..mesh.box_tree import BoxTree
 from ..mesh.simplices import ROUNDING
 from ..polynomials import Fit, quadrature
 from ..sources.coil import PlacedCoil
@@ -124,8 +125,7 @@ class _Interaction:
         integrals, error = values.reshape(len(values), count, -1) @ spaces.weights, 0.0
         rough = np.full(count, count <= FEW_FACETS)
         for other in others:
-            distances = KDTree(other.spaces.x.reshape(dim, -1).T).query(np.moveaxis(spaces.x, 0, -1))[0]
-            rough |= distances.min(axis=1) < NEAR * _widths(surface)
+            rough |= _comes_near(surface, other)
         chosen = np.flatnonzero(rough)
 
         def integrand(cubes: Ints, t: Floats) -> Floats:
@@ -181,7 +181,7 @@ def _through_contact(surface: Surface, weight: Floats) -> tuple[OverBody, Floats
     spaces, touching = surface.spaces, surface.touching
     nodes, at_nodes = (
         spaces.nodes[touching],
-        Fit(spaces.order, spaces.rule, spaces.weights).values(spaces.local_nodes),
+        Fit(spaces.order, spaces.rule, spaces.weights).values(spaces.element.nodes),
     )
     sums = np.bincount(nodes.ravel(), (weight[touching] @ at_nodes.T).ravel(), spaces.node_count)
     nodal = sums / np.maximum(np.bincount(nodes.ravel(), minlength=spaces.node_count), 1)
@@ -192,6 +192,22 @@ def _through_contact(surface: Surface, weight: Floats) -> tuple[OverBody, Floats
 
 def _widths(surface: Surface) -> Floats:
     return surface.boundary.sizes ** (1 / (surface.spaces.dim - 1))
+
+
+def _comes_near(surface: Surface, other: Surface) -> Bools:
+    """For each facet. Only those whose centres pass a rough test are looked at point by point."""
+    x, corners, limits = np.moveaxis(surface.spaces.x, 0, -1), surface.boundary.corners, NEAR * _widths(surface)
+    centres, dim = corners.mean(axis=2), len(corners)
+    reaches = limits + np.linalg.norm(corners - centres[:, :, None], axis=0).max(axis=1)
+    low, high = other.boundary.corners.min(axis=2).T, other.boundary.corners.max(axis=2).T
+    near, beside = np.zeros(len(x), bool), np.zeros(len(low), bool)
+    for own, others in BoxTree(low, high).meeting((centres - reaches).T, (centres + reaches).T):
+        near[own] = beside[others] = True
+    if near.any():
+        tree = KDTree(other.spaces.x[:, beside].reshape(dim, -1).T, compact_nodes=False, balanced_tree=False)
+        distances = tree.query(x[near], distance_upper_bound=limits[near].max())[0]
+        near[near] = distances.min(axis=1) < limits[near]
+    return near
 
 
 def _insets(surface: Surface) -> Floats:

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 from ..arrays import Bools, Floats, Ints
 from ..bem.backends import kernels_for
 from ..bem.data import gradient_on
-from ..bem.kernels import Panels
+from ..bem.kernels import Panels, Potential
 from ..bem.spaces import BoundarySpaces
 from ..coupling import Trace
 from ..fem.operator import Field, InteriorOperator
@@ -22,6 +22,9 @@ from ..mesh.boundary import Boundary, Sides
 from ..mesh.rows import find
 from ..sources.source import Source
 from .fields import Fields
+
+# Of the field of one surface on another.
+ACCURACY = 1e-5
 
 
 def surfaces_of(fields: Fields, elements: Bools) -> list["Surface"]:
@@ -63,7 +66,7 @@ class Surface:
         self._density = spaces.project_density(normal)
 
         # The tangential field, and its potential on each facet by itself.
-        self._nodes, trace = spaces.points(spaces.local_nodes), self.tangential_share * self.trace(known.u)
+        self._nodes, trace = spaces.points(spaces.element.nodes), self.tangential_share * self.trace(known.u)
         self._potential = trace[spaces.nodes] - trace[spaces.nodes[:, :1]]
         tangential = np.array([matrix @ trace for matrix in spaces.gradients]).reshape(
             mesh.dim, len(owners), -1
@@ -91,8 +94,7 @@ class Surface:
 
     def gradient(self, facets: Ints, local: Floats) -> Floats:
         """At points: the −H whose normal part makes the charge, and whose tangential part the current."""
-        shapes = np.polynomial.legendre.legvander(2 * local[1] - 1, self.spaces.order - 1)
-        return (self._gradient[:, facets] * shapes).sum(axis=2)
+        return (self._gradient[:, facets] * self.spaces.element.densities_at(local)).sum(axis=2)
 
     def gradient_of(self, source: Source) -> Floats:
         """A source's −H at the quadrature points."""
@@ -104,13 +106,14 @@ class Surface:
         return gradient
 
     @cached_property
-    def _panels(self) -> Panels:
-        points = np.ascontiguousarray(self._nodes.reshape(self.spaces.dim, -1).T) / self.spaces.length
-        return Panels(points, np.arange(len(points)).reshape(self._potential.shape), self.spaces.order)
+    def _layers(self) -> Potential:
+        spaces = self.spaces
+        points = np.ascontiguousarray(self._nodes.reshape(spaces.dim, -1).T) / spaces.length
+        panels = Panels(points, np.arange(len(points)).reshape(self._potential.shape), spaces.order)
+        return kernels_for(spaces.dim).potential(
+            panels, spaces.length * self._density, self._potential.ravel(), ACCURACY)
 
     def field_outside(self, x: Floats) -> Floats:
         """−H of its charges and currents, at points (d, ...)."""
-        length, kernels = self.spaces.length, kernels_for(self.spaces.dim)
-        points = np.ascontiguousarray(x.reshape(len(x), -1).T) / length
-        gradient = kernels.gradient(self._panels, length * self._density, self._potential.ravel(), points)
-        return gradient.T.reshape(x.shape) / length
+        points = np.ascontiguousarray(x.reshape(len(x), -1).T) / self.spaces.length
+        return self._layers.gradients(points).T.reshape(x.shape) / self.spaces.length

@@ -1,13 +1,15 @@
 """V, K, the residual and the potentials on polygons."""
 
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import legendre
 
 from ...arrays import Bools, Floats, Ints
 from ...jit import in_threads
-from ..kernels import Panels
+from ..dense import DenseKernels
+from ..kernels import Panels, Potential
 from . import galerkin, integrals, potentials
 
 
@@ -44,8 +46,8 @@ def _complex_gradient(panels: Panels, density: Floats, trace: Floats, x: Floats,
     return _cauchy_integral(ends, np.ascontiguousarray(charges), x, owners)
 
 
-class CurveKernels:
-    dtype: type = np.float64
+class CurveKernels(DenseKernels):
+    dim, dtype = 2, np.float64
 
     def assemble(
         self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
@@ -65,17 +67,25 @@ class CurveKernels:
         turned = gradient * chords
         return (np.array([turned.real, turned.imag]) ** 2 / np.abs(chords)) @ weights / 2
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> tuple[Floats, Floats]:
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential:
+        return CurvePotential(panels, density, trace)
+
+
+class CurvePotential(NamedTuple):
+    panels: Panels
+    density: Floats
+    trace: Floats
+
+    def values(self, x: Floats) -> Floats:
+        panels, density, trace = self
         ends, z, nobody = _ends(panels), x @ [1, 1j], np.full(len(x), -1)
         chords = ends[:, 1:] - ends[:, :1]
         dipoles = trace[panels.nodes] @ _to_legendre(panels.order).T * (-1j * chords / np.abs(chords))
         charges, single = density.reshape(len(ends), -1), np.empty(len(z))
         arguments = (z, ends, charges, _weighted(ends, charges), single)
         in_threads(potentials.single_layer, len(z), *arguments, work=10 * len(z) * len(ends))
-        return _cauchy_integral(ends, dipoles, z, nobody).real - single, self.gradient(
-            panels, density, trace, x
-        )
+        return _cauchy_integral(ends, dipoles, z, nobody).real - single
 
-    def gradient(self, panels: Panels, density: Floats, trace: Floats, x: Floats) -> Floats:
-        gradient = _complex_gradient(panels, density, trace, x @ [1, 1j], np.full(len(x), -1))
+    def gradients(self, x: Floats) -> Floats:
+        gradient = _complex_gradient(*self, x @ [1, 1j], np.full(len(x), -1))
         return np.column_stack([gradient.real, -gradient.imag])

@@ -14,9 +14,12 @@ from numba.core.errors import NumbaWarning
 
 from ...arrays import Bools, Floats, Ints
 from ...jit import in_threads
-from ..kernels import Panels
+from ..dense import DenseKernels
+from ..kernels import Panels, Potential
 from .bempp_import import bempp_api
-from .geometry import Records, measure
+from .clusters import ClusterTree
+from .fields import Layers, SurfacePotential, residual_squares
+from .geometry import GAUSS_DEGREE, Records, measure
 from .storage import is_computed, mirror
 from .surface_kernels import CompiledKernels
 from .tiles import store_tile
@@ -25,6 +28,8 @@ from .tiles import store_tile
 GROUP = 1024
 # Four points a panel take half the time of bempp-cl's default six, and do for all pairs that are not close.
 QUADRATURE_ORDER = 3
+# Of the far field in the estimator.
+RESIDUAL_ACCURACY = 1e-5
 
 # numba's fallback thread pool aborts the process if two threads enter bempp-cl's kernels at once.
 _lock = threading.Lock()
@@ -72,25 +77,38 @@ def _weak_form(name: str, trial: Any, test: Any) -> Floats:
 
 
 def _assemble_tile(
-    geometry: Records, rows: Group, columns: Group, new: tuple[Bools, Bools], matrices: tuple[Floats, Floats]
+    surface: tuple[Records, Ints],
+    rows: Group,
+    columns: Group,
+    new: tuple[Bools, Bools],
+    matrices: tuple[Floats, Floats],
 ) -> None:
     new_panels, _ = new
     # A group is all new or all old, and the new ones are in ascending order.
     needs_single = is_computed(new_panels, rows.panels[0], columns.panels[0])
     single = _weak_form("single_layer", columns.constants, rows.test) if needs_single else np.empty((0, 0))
     tiles = single, _weak_form("double_layer", columns.linears, rows.test)
-    arguments = geometry, rows.panels, columns.panels, tiles, new, matrices
+    arguments = surface, rows.panels, columns.panels, tiles, new, matrices
     in_threads(store_tile, len(rows.panels), *arguments, work=tiles[1].size)
 
 
-class BemppKernels(CompiledKernels):
-    """bempp-cl has no gradients and no potentials near the surface, so only the assembly differs."""
+class BemppKernels(DenseKernels):
+    """bempp-cl has no gradients and no potentials near the surface, so only V and K are its own."""
+
+    dim, dtype = 3, np.float32
+
+    def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
+        layers = Layers(ClusterTree(panels), GAUSS_DEGREE[1], RESIDUAL_ACCURACY)
+        return residual_squares(SurfacePotential(layers, density, trace))
+
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential:
+        return CompiledKernels().potential(panels, density, trace, accuracy)
 
     def assemble(
         self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
     ) -> None:
         geometry = measure(panels)
-        corners = geometry["corners"] - panels.points[0]
+        corners = geometry["corners"]
         around_new_nodes = np.asarray(new_nodes[panels.nodes].any(axis=1))
         # The tiles' columns are added up, node by node.
         double[new_panels] = 0
@@ -102,6 +120,8 @@ class BemppKernels(CompiledKernels):
             for row_groups, column_groups in (new, new + beside + away), (beside + away, new + beside):
                 for rows in row_groups:
                     for columns in column_groups:
-                        _assemble_tile(geometry, rows, columns, (new_panels, new_nodes), (single, double))
+                        _assemble_tile(
+                            (geometry, panels.nodes), rows, columns, (new_panels, new_nodes), (single, double)
+                        )
                         _warm.set()
         mirror(single, new_panels)

@@ -1,136 +1,88 @@
 """Galerkin integrals of two triangles that touch or nearly do, reduced to integrals along their edges.
 
-S is the test triangle, with points x and edges f; T is the trial triangle, with points y and edges e. The
-origin is a corner of S. The closed forms on T are sums of Ω(x) and L_e(x) with linear factors, which leaves
+The names are those of `outer` and `moments`. The origin O is a point of S, and O′ its foot on the plane of T,
+at the height H below. The divergence theorem for (x − O, y − O′) p q k, with a homogeneous kernel k, gives
 
-    ∫_S (1, x) L_e = ∫_e ∫_S (1, x)/r,
-    ∫_S (2, 3x) Ω = Σ_f (x·m_f) ∫_f (1, x) Ω + Σ_e ∫_e ∫_S (1, x) c_e·(x − y)/r³,      c_e = y × t_e.
+    (3 + D) V[p, q] = Σ_f d_f ∫_f p I[q] + Σ_e d_e ∫_e q I[p] − H K[p, q],
+    (2 + D) K[p, q] = Σ_f d_f ∫_f p J[q] + Σ_e ∫_e (q (d_e n + H m_e)·∇I[p] − H m_e·∇q I[p]) + H V[p, Δq].
 
-The second line is the divergence theorem for x Ω and x x Ω on S, with ∇Ω from the law of Biot and Savart.
-The inner integrals over S have closed forms again. What remains is singular at single points at worst,
-however thin the triangles or the gap between them. Edges through the origin drop out of the second line.
+Here f and e are the edges of S and T, and d their distances from O and O′. D applies (x − O)·∇ to p and
+(y − O′)·∇ to q: it multiplies by the degrees, and adds monomials of lower degree. So the equations are a
+recurrence. What is left to quadrature is singular at single points at worst, however narrow the gap. If the
+triangles touch at O, then H = 0 and only the two edges opposite O count.
 """
 
-from ...jit import inline, kernel, vector_kernel
-from .geometry import Record
-from .segments import grade
-from .triangle import Triangle, View, hat_slopes, hats, single_layer, single_layer_gradient, view
-from .vectors import Vector, combine, cross, dot, minus, plus_times, times
+import numpy as np
 
-# The integrals of a function and of x times it.
-Moments = tuple[float, Vector]
+from ...jit import inline, kernel
+from ..element import graded_powers
+from .geometry import Record
+from .outer import add_on_test, add_on_trial, lay_segment
+from .triangle import Triangle, hat_slopes, hats, width
+from .vectors import Vector, dot, plus_times, times
 
 # The finest piece, over the width of the thinner triangle, where the integrand grows like log s ...
 FINEST_UNBOUNDED = 1e-5
 # ... and where it behaves like s log s. Either leaves an error below 10⁻⁷.
 FINEST_BOUNDED = 3e-3
-# Heights below this fraction of that width change no float32 entry.
-COPLANAR = 1e-8
+
+CORNERS = ((0.0, 0.0), (1.0, 0.0), (0.0, 1.0))
+POWERS = np.ascontiguousarray(graded_powers(2, 3))
+# The monomials that are left after a derivative by u and by v; 0 where its factor vanishes.
+LOWER = np.array([(POWERS[:, None] - unit == POWERS).all(axis=2).argmax(axis=1) for unit in np.eye(2)]).T.copy()
 
 
 @inline
-def _potential_moments(test: Triangle, seen: View, y: Vector) -> Moments:
-    """∫_S (1, x)/r = (U, p U + Σ m ∫_f r), where p is the projection of y onto the plane of S."""
-    potential, foot = single_layer(seen), plus_times(y, -seen.height, test.normal)
-    return potential, plus_times(combine(seen.spans, test.outwards), potential, foot)
+def _derivative(values: Record, p: int, q: int, along_u: float, along_v: float) -> float:
+    """values[p, ·] of the derivative of q in a direction."""
+    return along_u * POWERS[q, 0] * values[p, LOWER[q, 0]] + along_v * POWERS[q, 1] * values[p, LOWER[q, 1]]
 
 
 @inline
-def _field_moments(test: Triangle, seen: View, y: Vector, c: Vector) -> Moments:
-    """∫_S (1, x) c·(x − y)/r³.
-
-    These are c·∇U and p c·∇U + (c − (c·n) n) U + Σ [h (c·n) L m − (c·m)(d L m + t ∫_f s/r)].
-    """
-    m, d, logs, rises = test.outwards, seen.insets, seen.logs, seen.rises
-    field, upward = dot(c, single_layer_gradient(test, seen)), dot(c, test.normal)
-    c0, c1, c2, lift = dot(c, m[0]), dot(c, m[1]), dot(c, m[2]), seen.height * upward
-    across = (lift - c0 * d[0]) * logs[0], (lift - c1 * d[1]) * logs[1], (lift - c2 * d[2]) * logs[2]
-    first = minus(combine(across, m), combine((c0 * rises[0], c1 * rises[1], c2 * rises[2]), test.tangents))
-    first = plus_times(first, single_layer(seen), plus_times(c, -upward, test.normal))
-    return field, plus_times(first, field, plus_times(y, -seen.height, test.normal))
-
-
-@vector_kernel
-def _along_trial_edge(
-    rule: Record, count: int, start: Vector, tangent: Vector, test: Triangle, c: Vector
-) -> tuple[Moments, Moments]:
-    """∫_e of the potential's and the field's moments."""
-    u = ux = uy = uz = f = fx = fy = fz = 0.0
-    for k in range(count):
-        y, weight = plus_times(start, rule.positions[k], tangent), rule.weights[k]
-        seen = view(test, y)
-        value, first = _potential_moments(test, seen, y)
-        u, ux, uy, uz = (
-            u + weight * value,
-            ux + weight * first[0],
-            uy + weight * first[1],
-            uz + weight * first[2],
-        )
-        value, first = _field_moments(test, seen, y, c)
-        f, fx, fy, fz = (
-            f + weight * value,
-            fx + weight * first[0],
-            fy + weight * first[1],
-            fz + weight * first[2],
-        )
-    return (u, (ux, uy, uz)), (f, (fx, fy, fz))
-
-
-@vector_kernel
-def _along_test_edge(rule: Record, count: int, start: Vector, tangent: Vector, trial: Triangle) -> Moments:
-    """∫_f (1, x) Ω."""
-    total = first = 0.0
-    for k in range(count):
-        angle = rule.weights[k] * view(trial, plus_times(start, rule.positions[k], tangent)).angle
-        total += angle
-        first += angle * rule.positions[k]
-    return total, plus_times(times(total, start), first, tangent)
+def _inset(triangle: Triangle, edge: int) -> float:
+    """Of the origin's foot. It is exactly 0 if the edge ends at the origin."""
+    start, end = triangle.corners[edge], triangle.corners[(edge + 1) % 3]
+    return dot(triangle.outwards[edge], start if dot(start, start) < dot(end, end) else end)
 
 
 @inline
-def _thinner_width(test: Triangle, trial: Triangle) -> float:
-    return 2 * min(test.area / max(test.lengths), trial.area / max(trial.lengths))
-
-
-@inline
-def are_coplanar(test: Triangle, trial: Triangle) -> bool:
-    highest = 0.0
-    for corner in test.corners:
-        highest = max(highest, abs(dot(trial.normal, minus(corner, trial.corners[0]))))
-    return highest <= COPLANAR * _thinner_width(test, trial)
+def _solved(
+    values: Record, p: int, q: int, constant: int, test_origin: Vector, trial_origin: Vector
+) -> float:
+    """The entry X[p, q] from (constant + D) X = values, once the entries before it are replaced by theirs."""
+    total = values[p, q] + _derivative(values, p, q, trial_origin[1], trial_origin[2])
+    total += test_origin[1] * POWERS[p, 0] * values[LOWER[p, 0], q]
+    total += test_origin[2] * POWERS[p, 1] * values[LOWER[p, 1], q]
+    return total / (constant + POWERS[p, 0] + POWERS[p, 1] + POWERS[q, 0] + POWERS[q, 1])
 
 
 @kernel
-def contour_integrals(
-    rule: Record, test: Triangle, trial: Triangle, apex: int, flat: bool
-) -> tuple[float, Vector]:
-    """∫_S (Σ d L − h Ω) and ∫_S (λ Ω − h ∇λ·Σ m L). Corner `apex` of S is the origin; `flat` says that h = 0.
+def contour_integrals(pair: Record, table: Record, test: Triangle, trial: Triangle, height: float) -> None:
+    """Set V and K in `pair`, where they are zero. The coordinates start at O."""
+    thinner, (_, du, dv) = min(width(test), width(trial)), hat_slopes(trial)
+    for edge in range(3):
+        ends, length = (CORNERS[edge], CORNERS[(edge + 1) % 3]), trial.lengths[edge]
+        weight = _inset(test, edge) * test.lengths[edge]
+        if weight:
+            count = lay_segment(pair, test, trial, ends, FINEST_BOUNDED * thinner, (weight, weight))
+            add_on_test(pair, table, count, test, trial)
+        inset, lever = _inset(trial, edge), times(height, trial.outwards[edge])
+        if inset or height:
+            finest = (FINEST_UNBOUNDED if pair.traces else FINEST_BOUNDED) * thinner
+            count = lay_segment(pair, trial, test, ends, finest, (length, length))
+            add_on_trial(pair, table, count, test, trial, inset, plus_times(lever, inset, trial.normal))
+            for p in range(pair.densities):
+                for q in range(pair.traces if height else 0):
+                    pair.double[p, q] -= _derivative(pair.part, p, q, dot(lever, du), dot(lever, dv))
 
-    If the triangles share corners, the origin has to be one of them.
-    """
-    width = _thinner_width(test, trial)
-    height = -dot(trial.normal, trial.corners[0])
-    single = angle = 0.0
-    angle_first = sideways = (0.0, 0.0, 0.0)
-    for e in range(3):
-        start, tangent, outward = trial.corners[e], trial.tangents[e], trial.outwards[e]
-        c = times(1 / trial.lengths[e], cross(start, trial.corners[(e + 1) % 3]))
-        finest = FINEST_BOUNDED if flat or dot(c, c) == 0 else FINEST_UNBOUNDED
-        count = grade(rule, start, tangent, trial.lengths[e], test, finest * width)
-        (log, log_first), (field, field_first) = _along_trial_edge(rule, count, start, tangent, test, c)
-        single += dot(outward, start) * log - dot(outward, log_first)
-        sideways = plus_times(sideways, height * log + dot(trial.normal, log_first), outward)
-        angle, angle_first = angle + field / 2, plus_times(angle_first, 1 / 3, field_first)
-    if flat:
-        return single, (0.0, 0.0, 0.0)
-
-    f = (apex + 1) % 3
-    start, tangent, inset = test.corners[f], test.tangents[f], 2 * test.area / test.lengths[f]
-    count = grade(rule, start, tangent, test.lengths[f], trial, FINEST_BOUNDED * width)
-    rim, rim_first = _along_test_edge(rule, count, start, tangent, trial)
-    angle, angle_first = angle + inset * rim / 2, plus_times(angle_first, inset / 3, rim_first)
-
-    slopes, lever = hat_slopes(trial), minus(angle_first, sideways)
-    tilts = dot(slopes[0], lever), dot(slopes[1], lever), dot(slopes[2], lever)
-    double = plus_times(tilts, angle, hats(trial, (0.0, 0.0, 0.0)))
-    return single - height * angle - dot(trial.normal, angle_first), double
+    origins = hats(test, (0.0, 0.0, 0.0)), hats(trial, (0.0, 0.0, 0.0))
+    for p in range(pair.densities):
+        for q in range(max(pair.densities, pair.traces)):
+            if pair.traces:
+                laplacian = POWERS[q, 0] * _derivative(pair.single, p, LOWER[q, 0], dot(du, du), dot(du, dv))
+                laplacian += POWERS[q, 1] * _derivative(pair.single, p, LOWER[q, 1], dot(du, dv), dot(dv, dv))
+                pair.double[p, q] += height * laplacian
+                pair.double[p, q] = _solved(pair.double, p, q, 2, origins[0], origins[1])
+            if q < pair.densities:
+                pair.single[p, q] -= height * pair.double[p, q]
+                pair.single[p, q] = _solved(pair.single, p, q, 3, origins[0], origins[1])

@@ -1,156 +1,155 @@
-"""The potential Dg − Sφ and its gradient at many points, a block of neighbouring points at a time.
+"""The potential Dg − Sφ and its gradient at many points, through the tree of clusters.
 
-On a closed surface ∇Dg = curl S(n × ∇g). So the gradient needs only ∇U, the field of a constant density on a
-panel, and a constant in g does not enter it. The arithmetic is float64: far away the panels' terms cancel.
+On a closed surface ∇Dg = curl S(n × ∇g). So the gradient needs only single layers, of the charge −φ and the
+current j = n × ∇g, and a constant in g does not enter it. The arithmetic is float64: far away the terms
+cancel.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...jit import in_threads, inline, kernel, vector_kernel
-from .geometry import LANES, Record, Records, compact_blocks
-from .rules import DEGREE_2
-from .triangle import View, double_layers, single_layer, single_layer_gradient, triangle_at, view
-from .vectors import Vector, combine, cross, dot, in_lane, minus, plus_times, rows_of, vector
+from ...polynomials import quadrature
+from ..element import facet_element
+from .clusters import ClusterTree
+from .geometry import CLOSE, sample
+from .skeletons import Basis
+from .treecode import Sources, sum_sources
 
-RULE = tuple(map(tuple, DEGREE_2))
-NO_PANEL = -1
-
-BLOCK = np.dtype(
-    [
-        ("points", np.float64, (3, LANES)),
-        ("hosts", np.int64, (LANES,)),
-        ("values", np.float64, (LANES,)),
-        ("gradients", np.float64, (3, LANES)),
-    ],
-    align=True,
-)
-# What one panel carries.
-SOURCE = np.dtype(
-    [
-        ("density", np.float64),
-        ("trace", np.float64, (3,)),  # g at the corners
-        ("current", np.float64, (3,)),  # j = n × ∇g
-        ("reach", np.float64),  # closed forms within this distance of the centre, the Gauss rule beyond
-    ],
-    align=True,
-)
+# Building a basis takes as long as this many points do without one.
+POINTS_PER_BASIS = 1_500
+# From this accuracy on, Gauss rules will do from so many radii.
+ROUGH, ROUGHLY_CLOSE = 1e-5, 2.0
+# At order 1 the residual's gradient grows like a logarithm towards the edges, and the Gauss points at inset
+# 1/6 miss half of its square. With this inset the sum over the panels is within about 20 % of the exact one.
+INSET = 0.09
+RESIDUAL_RULES = {
+    1: (INSET + (1 - 3 * INSET) * np.eye(3), np.full(3, 1 / 3)),
+    2: quadrature(2, 5),
+    3: quadrature(2, 6),
+}
 
 
-@inline
-def _add(
-    block: Record, lane: int, density: float, current: Vector, layers: tuple[float, float, Vector]
-) -> None:
-    """Add Dg − φ U and ∇U × j − φ ∇U, given U, Dg and ∇U."""
-    single, double, field = layers
-    gradient = plus_times(cross(field, current), -density, field)
-    block.values[lane] += double - density * single
-    block.gradients[0, lane] += gradient[0]
-    block.gradients[1, lane] += gradient[1]
-    block.gradients[2, lane] += gradient[2]
+class Layers:
+    """A tree with a Gauss rule of some `degree`, and the bases for both, which are built when first needed."""
+
+    def __init__(self, tree: ClusterTree, degree: int, accuracy: float) -> None:
+        self.tree, self.degree, self._accuracy = tree, degree, accuracy
+        self.closeness = ROUGHLY_CLOSE if accuracy >= ROUGH else CLOSE
+
+    @cached_property
+    def charges(self) -> Basis:
+        return Basis(self.tree, self.degree, self._accuracy, dipoles=False)
+
+    @cached_property
+    def dipoles(self) -> Basis:
+        return Basis(self.tree, self.degree, self._accuracy, dipoles=True)
 
 
-@inline
-def _carried(source: Record) -> tuple[float, Vector, Vector, float]:
-    return source.density, vector(source.trace), vector(source.current), source.reach
+class SurfacePotential:
+    def __init__(self, layers: Layers, density: Floats, trace: Floats) -> None:
+        # Sums in single precision need data of ordinary size.
+        self._scale = max(np.abs(density).max(), np.abs(trace).max()) or 1.0
+        self.tree, self._layers, self._trace = layers.tree, layers, trace / self._scale
+        self._element = facet_element(3, self.tree.panels.order)
+        self._charge = -density.reshape(len(self.tree), -1)[self.tree.order] / self._scale
+        self._points_so_far = 0
+        self._sources: dict[tuple[bool, bool], Sources] = {}
+
+    def values(self, x: Floats) -> Floats:
+        return self.sums(x - self.tree.panels.points[0], False)[:, 0]
+
+    def gradients(self, x: Floats) -> Floats:
+        return self.sums(x - self.tree.panels.points[0], True)
+
+    def sums(self, x: Floats, gradient: bool, hosts: Ints | None = None) -> Floats:
+        """At x in the tree's coordinates. A point in the panel that `hosts` names gets the limit from the body."""
+        self._points_so_far += len(x)
+        has_basis = "charges" in vars(self._layers)
+        kind = gradient, has_basis or min(self._points_so_far, 3 * len(self.tree)) > POINTS_PER_BASIS
+        if kind not in self._sources:
+            self._sources[kind] = (self._for_gradients if gradient else self._for_values)(kind[1])
+        return sum_sources(self.tree, self._sources[kind], gradient, x, hosts) * (self._scale / (4 * math.pi))
+
+    def _for_gradients(self, compressed: bool) -> Sources:
+        """With the sides a and b from the first corner, n × ∇g = (b ∂g/∂u − a ∂g/∂v)/(2 area)."""
+        tree, element, geometry = self.tree, self._element, self.tree.geometry
+        traces, sides = self._trace[tree.nodes], geometry["corners"][:, 1:] - geometry["corners"][:, :1]
+        by_u, by_v = (traces - traces[:, :1]) @ element.slopes / (2 * geometry["area"][:, None])
+        currents = sides[:, 1, :, None] * by_u[:, None] - sides[:, 0, :, None] * by_v[:, None]
+        layers = np.concatenate([self._charge[:, None], currents], axis=1)
+        local, _ = quadrature(2, self._layers.degree)
+        far = [self._on_skeletons(layers)] if compressed else []
+        return self._joined(layers @ element.density_monomials, layers @ element.densities_at(local).T, far)
+
+    def _for_values(self, compressed: bool) -> Sources:
+        tree, element = self.tree, self._element
+        local, _ = quadrature(2, self._layers.degree)
+        traces, monomials = self._trace[tree.nodes], np.zeros((len(tree), 2, tree.nodes.shape[1]))
+        monomials[:, 0, : element.size] = self._charge @ element.density_monomials
+        monomials[:, 1] = traces @ element.trace_monomials
+        dipoles = (
+            sample(tree.geometry, local)[1].swapaxes(1, 2)
+            * (traces @ element.lagrange.values(local).T)[:, None]
+        )
+        at_points = np.concatenate([(self._charge @ element.densities_at(local).T)[:, None], dipoles], axis=1)
+        far = []
+        if compressed:
+            basis = self._layers.dipoles
+            moments = basis.sources[3:] * basis.strengths(self._trace)
+            owners = np.repeat(np.arange(len(tree.clusters)), np.diff(basis.bounds))
+            far = [
+                self._on_skeletons(np.pad(self._charge[:, None], [(0, 0), (0, 3), (0, 0)])),
+                (owners, np.vstack([basis.sources[:3], 0 * moments[0], moments])),
+            ]
+        return self._joined(monomials, at_points, far)
+
+    def _on_skeletons(self, layers: Floats) -> tuple[Ints, Floats]:
+        """The clusters and the sources (7, n) for four single layers (panels, 4, size).
+
+        Far from a body its charges cancel. So each cluster's sum is made exact, on the first of its sources.
+        """
+        tree, basis = self.tree, self._layers.charges
+        charges, inputs = layers * tree.geometry["area"][:, None, None], np.empty_like(layers)
+        inputs[tree.order] = charges
+        strengths = np.array([basis.strengths(part.ravel()) for part in inputs.swapaxes(0, 1)])
+        firsts, ends = (
+            basis.bounds[tree.used],
+            np.column_stack([tree.clusters[name][tree.used] for name in ("start", "stop")]),
+        )
+        exact = np.add.reduceat(np.pad(charges[:, :, 0], [(0, 1), (0, 0)]), ends.ravel())[::2].T
+        strengths[:, firsts] += exact - np.add.reduceat(strengths, firsts, axis=1)
+        return np.repeat(np.arange(len(tree.clusters)), np.diff(basis.bounds)), np.vstack(
+            [basis.sources, strengths]
+        )
+
+    def _joined(self, monomials: Floats, at_points: Floats, far: list[tuple[Ints, Floats]]) -> Sources:
+        """`at_points` are four strengths for each unit of area, (panels, 4, points of the rule)."""
+        geometry, (local, weights) = self.tree.geometry, quadrature(2, self._layers.degree)
+        places = geometry["centre"][:, None] + sample(geometry, local)[0]
+        strengths = (at_points * weights * geometry["area"][:, None, None]).swapaxes(1, 2)
+        owners = np.concatenate([np.empty(0, np.int64), *(part[0] for part in far)])
+        skeletons = np.hstack([np.empty((7, 0)), *(part[1] for part in far)]).T[
+            np.argsort(owners, kind="stable")
+        ]
+        return Sources(
+            np.ascontiguousarray(monomials),
+            np.dstack([places, strengths]).reshape(-1, 7),
+            np.r_[0, np.cumsum(np.bincount(owners, minlength=len(self.tree.clusters)))],
+            np.ascontiguousarray(skeletons),
+            self._layers.closeness,
+        )
 
 
-@inline
-def _is_near(x: Vector, centre: Vector, reach: float) -> bool:
-    gap = minus(x, centre)
-    return dot(gap, gap) < reach * reach
-
-
-@vector_kernel
-def _count_near(block: Record, centre: Vector, reach: float) -> int:
-    count = 0
-    for lane in range(LANES):
-        count += _is_near(in_lane(block.points, lane), centre, reach)
-    return count
-
-
-@vector_kernel
-def _add_closed_forms(block: Record, panel: Record, source: Record, index: int) -> None:
-    triangle, centre = triangle_at(panel.corners, (0.0, 0.0, 0.0)), vector(panel.centre)
-    density, trace, current, reach = _carried(source)
-    for lane in range(LANES):
-        x = in_lane(block.points, lane)
-        height, angle, insets, logs, rises, spans = view(triangle, x)
-        seen = View(height, -2 * math.pi if block.hosts[lane] == index else angle, insets, logs, rises, spans)
-        double = dot(trace, double_layers(triangle, seen, x))
-        if _is_near(x, centre, reach):
-            _add(
-                block,
-                lane,
-                density,
-                current,
-                (single_layer(seen), double, single_layer_gradient(triangle, seen)),
-            )
-
-
-@vector_kernel
-def _add_gauss(block: Record, panel: Record, source: Record) -> None:
-    """U = Σ w/r, Dg = Σ w g n·(x − y)/r³ and ∇U = −Σ w (x − y)/r³."""
-    centre, spokes, normal, area = (
-        vector(panel.centre),
-        rows_of(panel.spokes),
-        vector(panel.normal),
-        panel.area,
-    )
-    density, trace, current, reach = _carried(source)
-    for lane in range(LANES):
-        x = in_lane(block.points, lane)
-        offset = minus(x, centre)
-        single = double = 0.0
-        field = (0.0, 0.0, 0.0)
-        for k in range(len(RULE)):
-            gap = minus(offset, combine(RULE[k][:3], spokes))
-            inverse = 1 / np.sqrt(dot(gap, gap))
-            weighted = RULE[k][3] * area * inverse
-            single += weighted
-            double += weighted * inverse * inverse * dot(RULE[k][:3], trace)
-            field = plus_times(field, -weighted * inverse * inverse, gap)
-        if not _is_near(x, centre, reach):
-            _add(block, lane, density, current, (single, double * dot(normal, offset), field))
-
-
-@kernel
-def _sum_blocks(start: int, stop: int, blocks: Records, geometry: Records, sources: Records) -> None:
-    for index in range(start, stop):
-        for j in range(len(geometry)):
-            block, panel, source = blocks[index], geometry[j], sources[j]
-            near = _count_near(block, vector(panel.centre), source.reach)
-            if near > 0:
-                _add_closed_forms(block, panel, source, j)
-            if near < LANES:
-                _add_gauss(block, panel, source)
-
-
-def sources_on(geometry: Records, density: Floats, trace: Floats, reaches: Floats) -> Records:
-    """A SOURCE for each panel.
-
-    With corners a, b and c, n × ∇g = ((g_b − g_a)(c − a) − (g_c − g_a)(b − a))/(2 area).
-    """
-    sources = np.empty(len(geometry), SOURCE)
-    sources["density"], sources["trace"], sources["reach"] = density, trace[geometry["nodes"]], reaches
-    rises = sources["trace"] - sources["trace"][:, :1]
-    sides = geometry["corners"] - geometry["corners"][:, :1]
-    doubled = rises[:, 1:2] * sides[:, 2] - rises[:, 2:] * sides[:, 1]
-    sources["current"] = doubled / (2 * geometry["area"][:, None])
-    return sources
-
-
-def layer_fields(
-    geometry: Records, sources: Records, x: Floats, hosts: Ints | None = None
-) -> tuple[Floats, Floats]:
-    """Values and gradients at x. A point in the panel that `hosts` names gets the limit from the body."""
-    values, gradients = np.empty(len(x)), np.empty((len(x), 3))
-    indices = compact_blocks(x)
-    blocks = np.zeros(len(indices), BLOCK)
-    blocks["points"] = x[indices].transpose(0, 2, 1)
-    blocks["hosts"] = NO_PANEL if hosts is None else hosts[indices]
-    in_threads(_sum_blocks, len(blocks), blocks, geometry, sources, work=indices.size * len(geometry))
-    values[indices], gradients[indices] = blocks["values"], blocks["gradients"].transpose(0, 2, 1)
-    return values / (4 * math.pi), gradients / (4 * math.pi)
+def residual_squares(potential: SurfacePotential) -> Floats:
+    """∫ |∇_Γ R|² and ∫ (∂R/∂n)² over each panel, where R is the potential seen from the body."""
+    tree, (local, weights) = potential.tree, RESIDUAL_RULES[potential.tree.panels.order]
+    offsets, normals = sample(tree.geometry, local)
+    x, hosts = tree.geometry["centre"][:, None] + offsets, np.arange(len(tree)).repeat(len(weights))
+    gradients = potential.sums(x.reshape(-1, 3), True, hosts).reshape(x.shape)
+    squares = [(np.cross(gradients, normals) ** 2).sum(axis=2), (gradients * normals).sum(axis=2) ** 2]
+    result = np.empty((2, len(tree)))
+    result[:, tree.order] = tree.geometry["area"] * (np.array(squares) @ weights)
+    return result

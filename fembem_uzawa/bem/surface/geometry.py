@@ -1,16 +1,21 @@
-"""The panels' measures, and their grouping into compact blocks that kernels treat side by side."""
+"""The panels' measures, and the quadrature rules on them."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
-from ...arrays import Floats, Ints
+from ...arrays import Floats
 from ..kernels import Panels
 
-# Panels or points in a block: enough to fill the vector units, few enough to lie close together.
+# Panels or points that a kernel treats side by side: enough to fill the vector units.
 LANES = 64
+# Within so many of its radii from its centre, a panel needs more than a Gauss rule.
+CLOSE = 3.0
+# By order, the degree of a rule that leaves a few millionths beyond that distance ...
+GAUSS_DEGREE = {1: 5, 2: 6, 3: 8}
+# ... and of one that does so for gradients too, or from 1.7 radii on.
+FINE_DEGREE = {1: 9, 2: 9, 3: 10}
 
 # Kernels get their data as records: passing one counts no references, and its arrays provably do not overlap.
 Record = Any
@@ -18,7 +23,6 @@ Records = NDArray[Any]
 
 PANEL = np.dtype(
     [
-        ("nodes", np.uint64, (3,)),
         ("corners", np.float64, (3, 3)),
         ("centre", np.float64, (3,)),
         ("spokes", np.float64, (3, 3)),  # from the centre to the corners
@@ -31,13 +35,13 @@ PANEL = np.dtype(
 
 
 def measure(panels: Panels) -> Records:
-    """A PANEL for each panel."""
+    """A PANEL for each panel. The first node is the origin: far from it, a tiny panel would lose its digits."""
     geometry = np.empty(len(panels.nodes), PANEL)
-    corners = panels.points[panels.nodes]
+    corners = (panels.points - panels.points[0])[panels.nodes[:, :3]]
     sides = corners - corners[:, :1]
     to_centre = sides.mean(axis=1)
     doubled = np.cross(sides[:, 1], sides[:, 2])
-    geometry["nodes"], geometry["corners"] = panels.nodes, corners
+    geometry["corners"] = corners
     geometry["centre"], geometry["spokes"] = corners[:, 0] + to_centre, sides - to_centre[:, None]
     geometry["radius"] = np.linalg.norm(geometry["spokes"], axis=2).max(axis=1)
     geometry["area"] = np.linalg.norm(doubled, axis=1) / 2
@@ -45,7 +49,7 @@ def measure(panels: Panels) -> Records:
     return geometry
 
 
-def compact_blocks(points: Floats) -> Ints:
-    """The points' indices in rows of LANES that lie close together; repeats of the last fill its row."""
-    order = KDTree(points, leafsize=LANES // 8).indices.astype(np.int64)
-    return np.pad(order, (0, -len(order) % LANES), mode="edge").reshape(-1, LANES)
+def sample(geometry: Records, local: Floats) -> tuple[Floats, Floats]:
+    """At barycentric coordinates (3, n): the offsets from the centres, and the normals. Both are (panels, n, 3)."""
+    offsets = local.T @ geometry["spokes"]
+    return offsets, np.broadcast_to(geometry["normal"][:, None], offsets.shape)

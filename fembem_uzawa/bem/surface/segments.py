@@ -23,15 +23,14 @@ PARALLEL = 1e-12
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(GAUSS_POINTS)
 NODES, WEIGHTS = (1 + _NODES) / 2, _WEIGHTS / 2
 
-SEGMENT_RULE = np.dtype(
-    [
-        ("positions", np.float64, (MAX_PIECES * GAUSS_POINTS,)),
-        ("weights", np.float64, (MAX_PIECES * GAUSS_POINTS,)),
-        ("singular_real", np.float64, (6,)),
-        ("singular_imaginary", np.float64, (6,)),
-    ],
-    align=True,
-)
+MAX_POINTS = MAX_PIECES * GAUSS_POINTS
+# What `grade` needs in its record.
+SEGMENT_FIELDS = [
+    ("positions", np.float64, (MAX_POINTS,)),
+    ("weights", np.float64, (MAX_POINTS,)),
+    ("singular_real", np.float64, (6,)),
+    ("singular_imaginary", np.float64, (6,)),
+]
 
 
 @inline
@@ -63,7 +62,7 @@ def grade(
     singularities = _find_singularities(rule, start, direction, triangle)
     finest = max(finest, FINEST * length)
     count, left = 0, length
-    while left > 0 and count < MAX_PIECES * GAUSS_POINTS:
+    while left > 0 and count < MAX_POINTS:
         position, step = length - left, left
         for k in range(singularities):
             ahead, aside = rule.singular_real[k] - position, max(rule.singular_imaginary[k], finest)

@@ -1,13 +1,12 @@
-"""Integrals over one flat triangle in closed form. Here r = |x − y|, and the factor 1/4π is left out."""
+"""One flat triangle, as compiled code keeps it in registers."""
 
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Floats
-from ...elementary import along_edge, arctan2
-from ...jit import inline
-from .vectors import Vector, Vectors, combine, cross, dot, minus, norm, plus_times, rows_of, times
+from ...jit import inline, kernel
+from .vectors import Vector, Vectors, cross, dot, minus, norm, plus_times, rows_of, times
 
 
 class Triangle(NamedTuple):
@@ -19,17 +18,6 @@ class Triangle(NamedTuple):
     lengths: Vector
     normal: Vector
     area: float
-
-
-class View(NamedTuple):
-    """A triangle as seen from a point x. The triples have an entry for each edge."""
-
-    height: float  # h = n·(x − y)
-    angle: float  # the solid angle Ω = ∫ h/r³
-    insets: Vector  # d = m·(y − x), positive where x is on the triangle's side of the edge
-    logs: Vector  # L = ∫ 1/r along the edge
-    rises: Vector  # r at the edge's end minus r at its start
-    spans: Vector  # ∫ r along the edge
 
 
 @inline
@@ -66,48 +54,25 @@ def hats(triangle: Triangle, x: Vector) -> Vector:
 
 
 @inline
-def distance(triangle: Triangle, x: Vector) -> float:
-    """From x to the nearest point of the triangle."""
+def nearest_point(triangle: Triangle, x: Vector) -> Vector:
     if min(hats(triangle, x)) >= 0:
-        return abs(dot(triangle.normal, minus(x, triangle.corners[0])))
-    nearest = np.inf
+        return plus_times(x, -dot(triangle.normal, minus(x, triangle.corners[0])), triangle.normal)
+    nearest, least = x, np.inf
     for k in range(3):
-        offset, tangent = minus(x, triangle.corners[k]), triangle.tangents[k]
-        along = min(max(dot(offset, tangent), 0.0), triangle.lengths[k])
-        nearest = min(nearest, norm(plus_times(offset, -along, tangent)))
+        start, tangent = triangle.corners[k], triangle.tangents[k]
+        point = plus_times(start, min(max(dot(minus(x, start), tangent), 0.0), triangle.lengths[k]), tangent)
+        square = dot(minus(x, point), minus(x, point))
+        if square < least:
+            nearest, least = point, square
     return nearest
 
 
-@inline
-def view(triangle: Triangle, x: Vector) -> View:
-    """With a, b, c from x to the corners, tan(Ω/2) = 2 area h/(|a||b||c| + |a| b·c + |b| c·a + |c| a·b)."""
-    corners, t, m, lengths, normal, area = triangle
-    a, b, c = minus(corners[0], x), minus(corners[1], x), minus(corners[2], x)
-    ra, rb, rc = norm(a), norm(b), norm(c)
-    h = -dot(normal, a)
-    angle = 2 * arctan2(2 * area * h, ra * (rb * rc + dot(b, c)) + rb * dot(c, a) + rc * dot(a, b))
-    d = dot(m[0], a), dot(m[1], b), dot(m[2], c)
-    ab = along_edge(dot(t[0], a), lengths[0], d[0] * d[0] + h * h, ra, rb)
-    bc = along_edge(dot(t[1], b), lengths[1], d[1] * d[1] + h * h, rb, rc)
-    ca = along_edge(dot(t[2], c), lengths[2], d[2] * d[2] + h * h, rc, ra)
-    return View(h, angle, d, (ab[0], bc[0], ca[0]), (ab[1], bc[1], ca[1]), (ab[2], bc[2], ca[2]))
+@kernel
+def distance(triangle: Triangle, x: Vector) -> float:
+    return norm(minus(x, nearest_point(triangle, x)))
 
 
 @inline
-def single_layer(seen: View) -> float:
-    """U = ∫ 1/r = Σ d L − h Ω."""
-    return dot(seen.insets, seen.logs) - seen.height * seen.angle
-
-
-@inline
-def single_layer_gradient(triangle: Triangle, seen: View) -> Vector:
-    """∇U = −Σ m L − n Ω."""
-    return times(-1.0, plus_times(combine(seen.logs, triangle.outwards), seen.angle, triangle.normal))
-
-
-@inline
-def double_layers(triangle: Triangle, seen: View, x: Vector) -> Vector:
-    """∫ λ h/r³ = λ(x) Ω − h ∇λ·Σ m L for each corner's λ."""
-    sideways, slopes = combine(seen.logs, triangle.outwards), hat_slopes(triangle)
-    tilts = dot(slopes[0], sideways), dot(slopes[1], sideways), dot(slopes[2], sideways)
-    return plus_times(times(seen.angle, hats(triangle, x)), -seen.height, tilts)
+def width(triangle: Triangle) -> float:
+    """The least height."""
+    return 2 * triangle.area / max(triangle.lengths)

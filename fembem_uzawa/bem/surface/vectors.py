@@ -25,6 +25,11 @@ def in_lane(vectors: Floats, lane: int) -> Vector:
 
 
 @inline
+def set_lane(vectors: Floats, lane: int, a: Vector) -> None:
+    vectors[0, lane], vectors[1, lane], vectors[2, lane] = a
+
+
+@inline
 def minus(a: Vector, b: Vector) -> Vector:
     return a[0] - b[0], a[1] - b[1], a[2] - b[2]
 

@@ -154,9 +154,7 @@ class DualProblem:
         outer_flux = sources.normal_derivative + spaces.density_values(phi)
         flux -= sources.flux
         inside = residuals(level.interior, Response(flux, lower), spaces.rule, spaces.weights, outer_flux)
-        outside = boundary_residuals(
-            level.kernels, spaces, phi, trace, oscillation_of(spaces, sources.potential)
-        )
+        outside = boundary_residuals(level.exterior, phi, trace, oscillation_of(spaces, sources.potential))
         of_density = (spaces.density_values(self._density_error) * sources.potential * spaces.dx).sum()
         algebraic = inner(self._residual, z) - float(of_density)
         return Dual(

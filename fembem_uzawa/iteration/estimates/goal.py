@@ -85,9 +85,8 @@ class ErrorBar:
         shares = shares + TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
         magnitude = float(np.linalg.norm([found.magnitude for found in duals]))
         algebraic = ALGEBRAIC_SAFETY * float(np.linalg.norm([found.algebraic for found in duals]))
-        now = _Record(
-            value, float(shares.sum()), algebraic + quadrature_error + QUADRATURE_ERROR[mesh.dim] * magnitude
-        )
+        of_integrals = max(QUADRATURE_ERROR[mesh.dim], norms.level.exterior.accuracy) * magnitude
+        now = _Record(value, float(shares.sum()), algebraic + quadrature_error + of_integrals)
         share = POINTWISE_SHARE if any(found.pointwise for found in duals) else 1.0
         error = _constant(now, self.records, share, mesh.dim) * now.bound
         error = error * min(1 + CAUTION * error / (magnitude or np.inf), 2.0) + now.noise

@@ -15,8 +15,8 @@ from ...fem.tensors import lowest_eigenvalue, symmetric_part
 from ..state import State
 
 # Fitted: the ratios of the residual to the error, by dimension and order.
-INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8}
-BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0}
+INTERIOR_RATIO = {(2, 1): 1.8, (2, 2): 2.1, (2, 3): 3.1, (2, 4): 4.2, (3, 1): 1.8, (3, 2): 2.1, (3, 3): 3.1}
+BOUNDARY_RATIO = {(2, 1): 1.0, (2, 2): 1.2, (2, 3): 1.5, (2, 4): 1.8, (3, 1): 1.0, (3, 2): 1.2, (3, 3): 1.5}
 # Fitted. With linear elements the volume residual is the whole source, whose effect the jumps show already.
 LINEAR_VOLUME_WEIGHT = 0.2
 # Fitted, at the tips of weak wedges: the weight of ∂R/∂n against that of ∇_Γ R.

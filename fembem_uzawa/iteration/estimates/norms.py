@@ -72,7 +72,7 @@ class Norms:
 def _exterior_energy(state: State, region: Region) -> float:
     """‖∇U‖² = −⟨φ, U⟩, which in a cavity does not depend on the level of U."""
     spaces = state.level.spaces
-    values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.trace_shapes.T
+    values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.element.trace_shapes.T
     values -= values.mean() * region.bounded
     flux = spaces.density_values(state.phi[region.densities])
     return abs(float((values * flux * spaces.dx[region.facets]).sum()))

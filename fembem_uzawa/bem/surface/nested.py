@@ -1,0 +1,117 @@
+"""V and K on a surface: a stored near field, and a far field in nested bases (an H² matrix)."""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from ...arrays import Floats, Ints
+from ...jit import in_threads, pieces_of, run_together
+from ..cholesky import Cholesky
+from ..element import facet_element
+from ..kernels import Panels
+from ..preconditioner import Splitting
+from .close import ClosePairs, close_pairs
+from .clusters import ClusterTree
+from .far import FarPairs, Skeletons, add_far_fields
+from .fields import Layers, SurfacePotential, residual_squares
+from .geometry import GAUSS_DEGREE
+from .near import near_field
+from .skeletons import Basis
+from .strips import Strips, add_product
+from .wavelets import Wavelets
+
+# Up to this many densities the whole matrices are near field: bases would cost more than they save.
+UNCOMPRESSED = 1_500
+
+
+class NestedOperators:
+    """With `coarse`, the operators before a refinement and each panel's parent. They give up their memory."""
+
+    def __init__(
+        self, panels: Panels, accuracy: float, coarse: "tuple[NestedOperators, Ints] | None" = None
+    ) -> None:
+        self._tree = tree = ClusterTree(panels)
+        size = facet_element(3, panels.order).size
+        self.can_factorise = len(tree) * size <= UNCOMPRESSED
+        self.accuracy = 0.0 if self.can_factorise else accuracy
+        near, far = tree.interactions(compressed=not self.can_factorise)
+        self._close: ClosePairs = close_pairs(
+            tree, near, coarse[0]._surrender(coarse[1][tree.order]) if coarse else None
+        )
+        self._single, self._double = near_field(tree, near, self._close)
+        self._areas = tree.geometry["area"][np.argsort(tree.order)].repeat(size)
+        self._layers = Layers(tree, GAUSS_DEGREE[panels.order], accuracy)
+        self._far = FarPairs.of(tree, far) if far.nnz else None
+        self._skeletons: dict[Basis, Skeletons] = {}
+
+    def _surrender(self, parents: Ints) -> tuple[ClosePairs, Ints]:
+        """The close pairs, and the place in them of each fine panel that is its parent."""
+        close, places = self._close, np.argsort(self._tree.order)
+        del self._close, self._single, self._double, self._layers, self._skeletons
+        return close, np.where(np.bincount(parents)[parents] > 1, -1, places[parents])
+
+    @property
+    def nbytes(self) -> int:
+        """Of all that the products need, and of the close pairs."""
+        arrays: list[Any] = [*self._close, self._single, self._double, self._tree.clusters, self._tree.geometry]
+        if self._far:
+            arrays += [*self._far, self._layers.charges, self._layers.dipoles]
+            arrays += [skeletons.sources for skeletons in self._skeletons.values()]
+        return sum(array.nbytes for array in arrays)
+
+    def _product(
+        self, near: Strips, x: Floats, size: int, direct: bool, mirrored: bool, kinds: tuple[str, str]
+    ) -> Floats:
+        """`kinds` are those of the test and the trial basis. Near and far field are computed side by side."""
+
+        def near_part(start: int, stop: int) -> Floats:
+            y = np.zeros(size)
+            add_product(start, stop, near, x, y, direct, mirrored)
+            return y
+
+        tasks = [partial(near_part, *piece) for piece in pieces_of(len(near.bounds) - 1, near.entries.size / 3, 2)]
+        if self._far:
+            tasks.insert(0, partial(self._far_field, *(getattr(self._layers, kind) for kind in kinds), x))
+        return np.sum(run_together(tasks), axis=0) if len(tasks) > 1 else tasks[0]()
+
+    def _far_field(self, targets: Basis, sources: Basis, x: Floats) -> Floats:
+        assert self._far is not None
+        for basis in {targets, sources} - self._skeletons.keys():
+            self._skeletons[basis] = Skeletons.of(self._tree, basis)
+        strengths, fields = sources.strengths(x), np.zeros(targets.bounds[-1])
+        scale = np.abs(strengths).max() or 1.0
+        skeletons = self._skeletons[targets], self._skeletons[sources]
+        arguments = self._far, *skeletons, (strengths / scale).astype(np.float32), fields
+        work = len(self._far.others) * (len(fields) / len(self._tree.used)) ** 2 / 6
+        in_threads(add_far_fields, len(self._far.clusters), *arguments, work=work)
+        return scale * targets.tested(fields)
+
+    def apply_single(self, densities: Floats) -> Floats:
+        if densities.ndim > 1:
+            return np.array([self.apply_single(density) for density in densities])
+        charges = self._areas * densities
+        return self._areas * self._product(self._single, charges, len(charges), True, True, ("charges",) * 2)
+
+    def apply_double(self, trace: Floats) -> Floats:
+        size = len(self._areas)
+        return self._areas * self._product(self._double, trace, size, True, False, ("charges", "dipoles"))
+
+    def apply_adjoint_double(self, density: Floats) -> Floats:
+        size = len(self._tree.panels.points)
+        return self._product(self._double, self._areas * density, size, False, True, ("dipoles", "charges"))
+
+    def residual(self, density: Floats, trace: Floats) -> Floats:
+        return residual_squares(SurfacePotential(self._layers, density, trace))
+
+    def preconditioner(self, splitting: Callable[[], tuple[Splitting, Ints]]) -> Callable[[Floats], Floats]:
+        return Wavelets(self._tree, self._close)
+
+    def factorised_single(self) -> Cholesky:
+        half, (bounds, rows, columns, entries) = np.zeros((len(self._areas),) * 2), self._single
+        for first, last in pairwise(bounds):
+            block = entries[first[2] : last[2]].reshape(last[0] - first[0], -1)
+            half[np.ix_(rows[first[0] : last[0]], columns[first[1] : last[1]])] = block
+        return Cholesky((half + half.T).astype(np.float32), self._areas)
