@@ -2,7 +2,7 @@
 
 The constants of docs/theory.md were fitted on the seeds of --fitting. The others judge them, and a miss makes
 the exit status 1. A far finer solution stands in for the true one: in 2D of higher order too, and in 3D on
-twelve times the elements, with its own error extrapolated.
+8 to 12 times the elements, with its own error extrapolated.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from random_problems import SHAPES, case, log_uniform
 
 import fembem_uzawa as fb
 
-SEEDS = {2: range(10_000, 10_220), 3: range(10_000, 10_055)}
+SEEDS = {2: range(10_000, 10_220), 3: range(10_000, 10_075)}
 # Goals take longer, and every run counts, converged or not. They use the first so many.
 GOAL_SEEDS = {2: 200, 3: 40}
 FITTING_SEEDS = {2: range(150), 3: range(30)}
@@ -32,10 +32,13 @@ FIELD_RTOL = {
     (2, 3): (5e-3, 0.1),
     (2, 4): (3e-3, 0.1),
     (3, 1): (0.2, 0.45),
+    (3, 2): (0.15, 0.4),
+    (3, 3): (0.15, 0.4),
 }
-GOAL_RTOL = {2: (3e-4, 3e-2), 3: (2e-2, 1e-1)}
+GOAL_RTOL = {2: (3e-4, 3e-2), 3: (5e-3, 1e-1)}
 LARGEST = {2: 20_000, 3: 6_000}
-FINER = 12
+# In 3D, by order: the factor on the elements, and the rate at which the error falls with them at least.
+FINER = {1: (12, 1 / 3), 2: (8, 1 / 2), 3: (8, 1 / 2)}
 
 
 def relative_errors(solutions, reference):
@@ -68,14 +71,15 @@ def finer(solution, **options):
     dim, count = len(solution.mesh.p), solution.mesh.nelements
     if dim == 2:
         return fb.solve(solution.problem, start=solution, max_elements=count + 1_500, **options), 0.0
-    options = {**options, "order": 1, "rtol": 0, "max_elements": FINER * max(count, 1_000)}
+    (factor, rate), order = FINER[solution.order], solution.order
+    options = {**options, "order": order, "rtol": 0, "max_elements": factor * max(count, 1_000 // order)}
     reference = fb.solve(solution.problem, start=solution, **options)
-    return reference, (count / reference.mesh.nelements) ** (2 / 3)
+    return reference, (count / reference.mesh.nelements) ** (2 * rate)
 
 
 def field_run(dim, seed):
     random, (name, problem, _) = np.random.default_rng([1, seed]), case(dim, seed)
-    order, goal = 1 if dim == 3 else int(random.integers(1, 5)), "B" if random.random() < 0.25 else None
+    order, goal = int(random.integers(1, 7 - dim)), "B" if random.random() < 0.25 else None
     if dim == 3 and "steel" in name:  # As by default.
         goal = "B"
     rtol, run = log_uniform(random, *FIELD_RTOL[dim, order]), []
@@ -101,7 +105,10 @@ def goal_runs(dim, seed):
     # One of the four common kinds, and the shape's own if it has one.
     for kind in [kinds[seed // len(SHAPES) % 4], *kinds[4:]]:
         rtol = log_uniform(random, *GOAL_RTOL[dim])
-        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, max_elements=LARGEST[dim] // 4)
+        # In 3D, half of the runs have the solver's choice, and the others are linear or cubic.
+        order = None if dim == 2 else [None, 1, None, 3][random.integers(4)]
+        limit = LARGEST[dim] // (8 if order == 3 else 4)
+        solution = fb.solve(problem, goal=goals[kind], rtol=rtol, order=order, max_elements=limit)
         size = np.linalg.norm(solution.goal)
         reference, left = finer(solution, goal=goals[kind], order=4, rtol=solution.goal_error / size / 20)
         # At a contact the elements can shrink until rounding takes over, as the reference's own bar then
@@ -117,7 +124,8 @@ def goal_runs(dim, seed):
         )
         results.append(
             {
-                "name": f"{kind} for {name}, seed {seed}",
+                "name": f"{kind} for {name}, seed {seed}, order {solution.order}",
+                "order": solution.order,
                 "kind": kind,
                 "ratio": errors[-1] / solution.goal_error,
                 "errors": errors,
@@ -154,6 +162,9 @@ def judge_fields(report, dim, runs):
     report(
         f"{dim}D: median estimate over error", np.median([r["estimates"][-1] / r["errors"][-1] for r in runs])
     )
+    for order in sorted({run["order"] for run in runs}):
+        overestimates = [run["estimates"][-1] / run["errors"][-1] for run in runs if run["order"] == order]
+        report(f"    of the {len(overestimates)} at order {order}", np.median(overestimates))
     show_worst(runs)
 
 
@@ -164,10 +175,10 @@ def judge_goals(report, dim, by_seed):
     report(f"{dim}D: share of them within goal_error", np.mean(ratios <= 1), at_least=0.95)
     report(f"{dim}D: largest error over goal_error", ratios.max(), at_most=2)
     report(f"{dim}D: median goal_error over error", 1 / np.median(ratios), at_most=5)
-    for kind in sorted({run["kind"] for run in runs}):
-        report(
-            f"    of the kind {kind!r}", 1 / np.median([run["ratio"] for run in runs if run["kind"] == kind])
-        )
+    for key in ("order", "kind"):
+        for value in sorted({run[key] for run in runs}):
+            own = [run["ratio"] for run in runs if run[key] == value]
+            report(f"    of the {len(own)} with the {key} {value!r}", 1 / np.median(own))
     show_worst(runs)
 
 

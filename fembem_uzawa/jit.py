@@ -1,7 +1,7 @@
 """How kernels are compiled and spread over threads.
 
-Kernels release the GIL and run on Python threads that end with the call. numba's own thread pools would abort the
-process after a fork (OpenMP) or when two solves run at once (workqueue), and compile far more slowly.
+Kernels release the GIL and run on Python threads that end with the call. numba's own thread pools would abort
+the process after a fork (OpenMP) or when two solves run at once (workqueue), and compile far more slowly.
 """
 
 import hashlib
@@ -89,7 +89,7 @@ def shared_threads() -> Iterator[ThreadPoolExecutor]:
 
 
 def run_together(tasks: Sequence[Callable[[], T]]) -> list[T]:
-    """The caller takes the first task, and then whichever are left. So it never waits for a thread to start."""
+    """The caller takes the first task and any that are left, so it never waits for a thread to start."""
     results: list[Any] = [None] * len(tasks)
     waiting = deque(range(1, len(tasks)))
 
@@ -102,7 +102,9 @@ def run_together(tasks: Sequence[Callable[[], T]]) -> list[T]:
             results[number] = tasks[number]()
 
     with shared_threads() as pool:
-        helpers = [pool.submit(take_tasks) for _ in range(min(numba.config.NUMBA_NUM_THREADS, len(tasks)) - 1)]
+        helpers = [
+            pool.submit(take_tasks) for _ in range(min(numba.config.NUMBA_NUM_THREADS, len(tasks)) - 1)
+        ]
         try:
             results[0] = tasks[0]()
             take_tasks()
@@ -121,7 +123,11 @@ def pieces_of(count: int, work: float, per_thread: int = PIECES_PER_THREAD) -> l
 
 
 def in_threads(
-    function: Callable[..., None], count: int, *arguments: Any, work: float, per_thread: int = PIECES_PER_THREAD
+    function: Callable[..., None],
+    count: int,
+    *arguments: Any,
+    work: float,
+    per_thread: int = PIECES_PER_THREAD,
 ) -> None:
     """Call `function(start, stop, *arguments)` on pieces of range(count)."""
     if work < THREADED_WORK:

@@ -23,7 +23,7 @@ FIELD_RTOL = {2: 1e-2, 3: 1e-1}
 GOAL_RTOL = 1e-2
 # By dimension, for order 1: what takes about a minute and a few GB.
 MAX_ELEMENTS = {2: 2_000_000, 3: 200_000}
-# For a goal in 2D, cubic elements overtake quadratic ones below this rtol.
+# For a goal in 2D, cubic elements overtake quadratic ones below this rtol. In 3D, edges keep them behind.
 CUBIC_BELOW = 1e-3
 # A goal gets no order whose limit is less than this many times the first mesh.
 ROOM_TO_REFINE = 4
@@ -63,11 +63,14 @@ def checked_options(
     target, rtol = _target(problem, goal, rtol, atol)
     if order is None:
         elements = len(start._fields.mesh) if start else data.mesh.t.shape[1]
-        order = _order_for(data.dim, rtol, elements) if goal and isinstance(method, Accelerated) else 1
+        free = goal and isinstance(method, Accelerated) and (data.dim, backend) != (3, "bempp")
+        order = _order_for(data.dim, rtol, elements) if free else 1
     if not isinstance(order, Real) or (data.dim, order) not in ELEMENTS:
         cure = f"1 to {max(p for dim, p in ELEMENTS if dim == data.dim)}"
         raise InputError(f"order={order!r} is not available in {data.dim}D. Use {cure}.")
     order = int(float(order))
+    if order > 1 and (data.dim, backend) == (3, "bempp"):
+        raise InputError(f'bempp-cl has no elements of order {order}. Give backend="compiled", or order=1.')
     if max_elements is None:
         max_elements = MAX_ELEMENTS[data.dim] // order**2
     if finite_number(max_elements, "max_elements") < 0:
@@ -82,7 +85,7 @@ def _target(problem: Problem, goal: Any, given: Any, atol: Any) -> tuple[Target,
     if rtol < 0:
         raise InputError(f"rtol must be positive, or 0 to run until max_elements, not {rtol:g}.")
     if _takes_a_solution(goal):
-        return GoalTarget(Goal(problem, goal, atol), rtol), rtol
+        return GoalTarget(Goal(problem, goal, atol), rtol, data.linear), rtol
     if not (goal is None or (isinstance(goal, str) and goal == "B")):
         raise InputError(
             f'goal must be "B" or a function of (solution), as lambda s: s.B(x) is, not {goal!r:.80}.'
@@ -105,7 +108,7 @@ def _takes_a_solution(goal: Any) -> bool:
 
 
 def _order_for(dim: int, rtol: float, elements: int) -> int:
-    best = 3 if rtol < CUBIC_BELOW else 2
+    best = 3 if dim == 2 and rtol < CUBIC_BELOW else 2
     fitting = (
         p
         for p in range(best, 1, -1)

@@ -1,7 +1,10 @@
-"""The progress bar."""
+"""The progress bar, and the notice that kernels are being compiled."""
 
 import math
 import sys
+from contextlib import AbstractContextManager, ExitStack, nullcontext
+
+from numba.core.event import Event, Listener, install_listener
 
 
 class Progress:
@@ -10,7 +13,8 @@ class Progress:
     def __init__(self, shown: bool, has_tolerance: bool, max_elements: int, notice: str | None) -> None:
         self._has_tolerance, self._max_elements = has_tolerance, max_elements
         self._first: tuple[float, int] | None = None
-        self._bar = None
+        self._bar, self._closing = None, ExitStack()
+        self._closing.enter_context(announcing_compilation(shown))
         if shown:
             # The plain bar also works in notebooks, where the widget would need ipywidgets.
             from tqdm import tqdm
@@ -36,9 +40,35 @@ class Progress:
         self._bar.set_description_str(f"{elements:,} elements, {accuracy}")
 
     def close(self) -> None:
+        self._closing.close()
         if self._bar is not None:
             self._bar.close()
 
 
 def _share(first: float, now: float, end: float) -> float:
     return min(math.log(now / first) / math.log(end / first), 1.0) if min(now, end) > first > 0 else 0.0
+
+
+class _CompilationNotice(Listener):
+    """Once in a process, since a run compiles many kernels one after the other."""
+
+    given = False
+
+    def on_start(self, event: Event) -> None:
+        if not self.given and event.data["dispatcher"].py_func.__module__.startswith(__package__):
+            self.given = True
+            print(
+                "\rCompiling kernels for this kind of problem. Later runs will not wait for that.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, event: Event) -> None:
+        pass
+
+
+_NOTICE = _CompilationNotice()
+
+
+def announcing_compilation(shown: bool) -> AbstractContextManager[object]:
+    return install_listener("numba:compile", _NOTICE) if shown else nullcontext()

@@ -77,7 +77,7 @@ class Solution:
     def phi(self) -> Floats:
         """∂u_ext/∂n on `mesh.boundary_facets()`: a value for each facet.
 
-        For order p > 1, a row of p Legendre coefficients for each, with the body on the left: first the mean.
+        For order p > 1, a row of coefficients for each, of which the first is the mean; see docs/api.md.
         """
         return self._fields.normal_derivative()[
             self._fields.facet_order, 0 if self.order == 1 else slice(None)

@@ -49,11 +49,11 @@ def solve(
     `BHCurve` if neither `goal` nor `rtol` is given. `rtol=0` runs until `max_elements`; no larger mesh is
     made.
 
-    `order` is the polynomial degree: 1 to 4 in 2D, 1 in 3D; by default 1, or with a goal the solver's choice.
-    `method` is `Accelerated()` by default, or the paper's `Uzawa(...)`. `backend` computes the boundary
-    matrices in 3D: "compiled", or "bempp", which is the default for `Uzawa`. `start` is an earlier solution
-    on the same mesh to go on from. `callback(solution)` runs after each row of the history, and `progress`
-    shows a bar.
+    `order` is the polynomial degree: 1 to 4 in 2D, 1 to 3 in 3D; by default 1, or with a goal the solver's
+    choice. `method` is `Accelerated()` by default, or the paper's `Uzawa(...)`. `backend` computes the
+    boundary matrices in 3D: "compiled", or "bempp", which is the default for `Uzawa`. `start` is an earlier
+    solution on the same mesh to go on from. `callback(solution)` runs after each row of the history, and
+    `progress` shows a bar.
 
     If the mesh cannot grow enough, the result has `converged=False` and an `AccuracyWarning` says why.
     A `ConvergenceError` or a `KeyboardInterrupt` carries the last finished state as `.solution`.

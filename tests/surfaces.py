@@ -1,9 +1,13 @@
 """Closed triangulated surfaces for the tests of the panel integrals."""
 
+from unittest import mock
+
 import numpy as np
 from scipy.spatial.transform import Rotation
 
+from fembem_uzawa.bem.element import facet_element
 from fembem_uzawa.bem.kernels import Panels
+from fembem_uzawa.bem.surface import nested
 
 
 def from_corners(corners):
@@ -13,7 +17,7 @@ def from_corners(corners):
 
 
 def corners_of(panels):
-    return panels.points[panels.nodes]
+    return panels.points[panels.nodes[:, :3]]
 
 
 def areas_and_normals(panels):
@@ -111,8 +115,58 @@ HARD = {
 }
 
 
+def at_order(panels, order):
+    """Linear panels, with the nodes of that order."""
+    steps, numbers, nodes = facet_element(3, order).steps.T, {}, []
+    for panel in panels.nodes:
+        keys = [tuple(sorted(np.repeat(panel, counts))) for counts in steps]
+        nodes.append([numbers.setdefault(key, len(numbers)) for key in keys])
+    ends = panels.points[list(numbers)]
+    return Panels(ends[:, 0] + (ends - ends[:, :1]).mean(axis=1), np.array(nodes), order)
+
+
+def operators(panels, accuracy=None, coarse=None):
+    """Compressed to `accuracy`, or not at all, whatever their size."""
+    with mock.patch.object(nested, "UNCOMPRESSED", np.inf if accuracy is None else 0):
+        return nested.NestedOperators(panels, accuracy or 1e-6, coarse)
+
+
+def matrices(panels):
+    """V and K of the compiled back end."""
+    products, size = operators(panels), facet_element(3, panels.order).size * len(panels.nodes)
+    double = [products.apply_double(unit) for unit in np.eye(len(panels.points))]
+    return products.apply_single(np.eye(size)), np.transpose(double)
+
+
+def polynomial_data(panels):
+    """The Cauchy data of a harmonic polynomial of the panels' order; the polynomial; and its gradient."""
+    order = panels.order
+    null = Rotation.from_rotvec((0.4, 0.9, -0.3)).as_matrix() @ np.array([2, 2j, 0])
+
+    def value(x):
+        return (((x - panels.points[0]) @ null + 0.3) ** order).real
+
+    def gradient(x):
+        return (order * ((x - panels.points[0]) @ null + 0.3)[..., None] ** (order - 1) * null).real
+
+    element = facet_element(3, order)
+    slopes = np.einsum(
+        "pqk,pk->pq", gradient(element.rule.T @ corners_of(panels)), areas_and_normals(panels)[1]
+    )
+    return element.project(slopes).ravel(), value(panels.points), value, gradient
+
+
+def greens_defect(products, panels):
+    """The largest mean over a panel, against a basis function, of V ∂u/∂n − (K + ½)u for a harmonic u."""
+    element, areas = facet_element(3, panels.order), areas_and_normals(panels)[0]
+    density, trace, value, _ = polynomial_data(panels)
+    means = (products.apply_single(density) - products.apply_double(trace)).reshape(len(areas), -1)
+    halves = element.project(value(element.rule.T @ corners_of(panels))) / 2
+    return np.abs(means / areas[:, None] - halves).max() / np.abs(trace).max()
+
+
 def assembled(kernels, panels):
-    """V and K, written over NaN."""
+    """V and K of a dense back end, written over NaN."""
     count, nodes = len(panels.nodes), len(panels.points)
     single, double = (np.full((count, columns), np.nan, kernels.dtype) for columns in (count, nodes))
     kernels.assemble(panels, single, double, np.ones(count, bool), np.ones(nodes, bool))

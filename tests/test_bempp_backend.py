@@ -10,9 +10,10 @@ import surfaces
 from numpy.testing import assert_allclose
 from surfaces import HARD, assembled, box, moved, plate
 
+from fembem_uzawa.bem.element import facet_element
 from fembem_uzawa.bem.surface import bempp
 from fembem_uzawa.bem.surface.bempp import BemppKernels
-from fembem_uzawa.bem.surface.surface_kernels import CompiledKernels
+from fembem_uzawa.bem.surface.bempp_import import bempp_api
 
 pytestmark = [pytest.mark.xdist_group("bempp"), pytest.mark.filterwarnings("error")]
 
@@ -53,7 +54,7 @@ def test_back_ends_agree(make, capfd):
     assert np.array_equal(single, single.T)
     assert surfaces.least_scaled_eigenvalue(single) > 1e-3
     assert surfaces.defect_of_constants(panels, double) < 2e-5
-    compiled_single, compiled_double = assembled(CompiledKernels(), panels)
+    compiled_single, compiled_double = surfaces.matrices(panels)
     assert_allclose(single, compiled_single, rtol=2e-4)
     assert (
         np.abs(double - compiled_double) < 1e-3 * np.abs(compiled_double).max(axis=1, keepdims=True)
@@ -88,3 +89,28 @@ def test_distant_entries_come_from_bempp(monkeypatch):
     doubled_single, doubled_double = assembled(BemppKernels(), panels)
     assert np.mean(doubled_single == 2 * single) > 0.8
     assert np.mean(doubled_double[double != 0] == 2 * double[double != 0]) > 0.8
+
+
+@pytest.mark.filterwarnings("ignore::numba.NumbaWarning")
+def test_linear_densities_agree_with_bempps_own_assembly():
+    """Its touching pairs too, with fine rules. It has discontinuous linears, but no quadratics."""
+    api, linear = bempp_api(), box(2)
+    panels, element = surfaces.at_order(linear, 2), facet_element(3, 2)
+    space = api.function_space(api.Grid(linear.points.T, linear.nodes.T), "DP", 1)
+    parameters = api.DefaultParameters()
+    parameters.quadrature.regular, parameters.quadrature.singular = 12, 10
+    options = {"assembler": "dense", "device_interface": "numba"}
+    theirs = [
+        operator(space, space, space, parameters, **options).weak_form().to_dense()
+        for operator in (
+            api.operators.boundary.laplace.single_layer,
+            api.operators.boundary.laplace.double_layer,
+        )
+    ]
+    hats = np.kron(np.eye(len(linear.nodes)), element.project(element.rule))
+    traces = np.zeros((len(panels.points), len(linear.points)))
+    traces[panels.nodes[:, :, None], linear.nodes[:, None]] = element.nodes.T
+    single, double = surfaces.matrices(panels)
+    assert_allclose(hats @ single @ hats.T, theirs[0], rtol=1e-4)
+    joined = theirs[1] @ np.eye(len(linear.points))[linear.nodes.ravel()]
+    assert_allclose(hats @ double @ traces, joined, atol=1e-5 * np.abs(joined).max())

@@ -114,7 +114,7 @@ def at_origin(triangulation):
 @given(st.floats(0, 6.3), st.integers(1, 4))
 def test_graded_mesh_annihilates_constants_and_is_definite(angle, order):
     operator = exterior_after(moved(fb.examples.lshape().mesh, rotation(angle)), order, [at_origin] * 32)
-    sizes, matrices = operator.spaces.boundary.sizes, operator.blocks[0].matrices
+    sizes, matrices = operator.spaces.boundary.sizes, operator.blocks[0].operators
     assert sizes.min() < 1e-10
     defect = matrices.double.sum(axis=1) + operator.spaces.mixed_mass.sum(axis=1) / 2
     assert np.abs(defect / np.repeat(sizes, order)).max() < 1e-9
@@ -126,7 +126,7 @@ def test_graded_mesh_annihilates_constants_and_is_definite(angle, order):
 def test_updated_matrices_equal_fresh_ones(seed, order):
     random = np.random.default_rng(seed)
     mesh = moved(scattered(2, 10, seed), 0.6 * np.eye(2))
-    updated = exterior_after(mesh, order, [lambda t: random.choice(len(t), 2)] * 4).blocks[0].matrices
+    updated = exterior_after(mesh, order, [lambda t: random.choice(len(t), 2)] * 4).blocks[0].operators
     fresh = DenseOperators(KERNELS, updated.panels)
     np.testing.assert_allclose(updated.single, fresh.single, atol=1e-13)
     np.testing.assert_allclose(updated.double, fresh.double, atol=1e-13)
@@ -135,9 +135,9 @@ def test_updated_matrices_equal_fresh_ones(seed, order):
 def test_old_entries_are_not_computed_again():
     triangulation = Triangulation.of(box(0.5, 0.5, cells=8))
     coarse = ExteriorOperator(BoundarySpaces(triangulation.boundary, 1, 1.0), KERNELS)
-    coarse.blocks[0].matrices.single[:] = coarse.blocks[0].matrices.double[:] = 7.0
+    coarse.blocks[0].operators.single[:] = coarse.blocks[0].operators.double[:] = 7.0
     fine = triangulation.refined(triangulation.boundary.facets.elements[:1]).fine.boundary
-    matrices = ExteriorOperator(BoundarySpaces(fine, 1, 1.0), KERNELS, coarse).blocks[0].matrices
+    matrices = ExteriorOperator(BoundarySpaces(fine, 1, 1.0), KERNELS, coarse).blocks[0].operators
     old = np.bincount(fine.lineage[-1].parents)[fine.lineage[-1].parents] == 1
     np.testing.assert_array_equal(matrices.single == 7, np.outer(old, old))
     assert (matrices.double[old] == 7).mean() > 0.75
@@ -164,7 +164,8 @@ def test_residual_of_exact_data_falls_at_the_optimal_rate(order):
 def test_representation_formula_near_and_far():
     _, *data = cauchy_data(64, 4)
     z = np.exp(0.4j) * (0.25 + 0.0123j + np.geomspace(1e-9, 1e3, 13))
-    value, gradient = KERNELS.potential(*data, np.column_stack([z.real, z.imag]))
+    potential, x = KERNELS.potential(*data), np.column_stack([z.real, z.imag])
+    value, gradient = potential.values(x), potential.gradients(x)
     np.testing.assert_allclose(value, (1 / (z - 0.03)).real, rtol=1e-7)
     np.testing.assert_allclose(gradient @ [1, -1j], -1 / (z - 0.03) ** 2, rtol=1e-5)
 

@@ -85,7 +85,9 @@ def test_bad_options(options, message):
         (lambda: fb.Problem("yoke.msh"), "load_mesh"),
         (lambda: fb.Problem(skfem.MeshQuad()), "MeshQuad"),
         (lambda: fb.solve(HALVES), "problem must be a Problem"),
-        (lambda: fb.solve(fb.examples.fichera(), order=2), "order=2 is not available in 3D"),
+        (lambda: fb.solve(fb.examples.fichera(), order=4), "order=4 is not available in 3D. Use 1 to 3"),
+        (lambda: fb.solve(fb.examples.fichera(), order=2, backend="bempp"), 'Give backend="compiled"'),
+        (lambda: fb.solve(fb.examples.fichera(), order=2, method=fb.Uzawa(0.1, 0.9)), 'backend="compiled"'),
         (
             lambda: fb.solve(fb.Problem(box(2, 1)), start=fb.solve(fb.Problem(HALVES))),
             "start was solved on another mesh",

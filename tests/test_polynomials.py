@@ -14,14 +14,14 @@ from fembem_uzawa.polynomials import HIGHEST_DEGREE, quadrature
 
 @pytest.mark.parametrize("dim", [1, 2, 3])
 def test_rules_are_exact(dim):
-    for degree in range(1, HIGHEST_DEGREE[dim] + 1):
+    for degree in range(1, HIGHEST_DEGREE[dim] + 4 * (dim == 3) + 1):
         points, weights = quadrature(dim, degree)
         for a in range(degree + 1):
             exact = factorial(dim) * factorial(a) * factorial(degree - a) / factorial(degree + dim)
             assert weights @ (points[0] ** a * points[-1] ** (degree - a)) == pytest.approx(exact, rel=1e-10)
 
 
-@given(st.sampled_from([(2, 1), (2, 2), (2, 3), (2, 4), (3, 1)]), st.integers(0, 10**6))
+@given(st.sampled_from([(2, 1), (2, 2), (2, 3), (2, 4), (3, 1), (3, 2), (3, 3)]), st.integers(0, 10**6))
 def test_prolongation_is_exact(kind, seed):
     (dim, order), random = kind, np.random.default_rng(seed)
     mesh = Triangulation.of(scattered(dim, 9, seed))

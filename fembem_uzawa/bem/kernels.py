@@ -11,6 +11,8 @@ from ..arrays import Floats, Ints
 from .preconditioner import Splitting
 
 Inverse = Callable[[Floats], Floats]
+# What the fields that a user reads ask of a compression: all that float32 can give.
+FIELD_ACCURACY = 1e-7
 
 
 class Panels(NamedTuple):
@@ -69,4 +71,6 @@ class Kernels(Protocol):
     def bytes_needed(self, order: int, facets: int, coarse_facets: int) -> float:
         """At the peak, while the operators of one region take the place of the coarse ones, if any."""
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential: ...
+    def potential(
+        self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY
+    ) -> Potential: ...

@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Sequence
 
 from ..errors import InputError
+from ..progress import announcing_compilation
 from .arguments import parse
 from .commands import COMMANDS
 from .terminal import Status, complain
@@ -15,7 +16,7 @@ __all__ = ["main"]
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with the arguments `argv`, by default the process's, and return its exit status."""
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), announcing_compilation(sys.stderr.isatty()):
         warnings.showwarning = lambda message, *_, **__: complain("warning", message)
         try:
             arguments = parse(sys.argv[1:] if argv is None else argv)

@@ -135,7 +135,11 @@ def _accuracy_and_results(parser: argparse.ArgumentParser, picture: str) -> Any:
         help="the relative error (default 0.01 in 2D, 0.1 in 3D; team13 0.03, team20 0.01); "
         "0 runs to --max-elements",
     )
-    add("--order", type=_count, default=1, help="the polynomial degree: 1 to 4 in 2D, 1 in 3D (default 1)")
+    add(
+        "--order",
+        type=_count,
+        help="the degree: 1 to 4 in 2D, 1 to 3 in 3D (default 1; team13 and team20, 2)",
+    )
     add("--max-elements", type=_count, metavar="N", help="make no larger mesh")
     add("--backend", choices=BACKENDS, help="3D boundary matrices (default compiled; with --alpha, bempp)")
     results = parser.add_argument_group("results")

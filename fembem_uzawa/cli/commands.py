@@ -28,8 +28,8 @@ def example(arguments: Namespace) -> Status:
     if problem.coils:
         return _team(arguments, method)
     # The best rates that the spaces allow: in the body, and on its boundary.
-    dim = len(problem.mesh.p)
-    slopes = [arguments.order / 2, arguments.order / 2 + 1 / 4] if dim == 2 else [1 / 3]
+    order = arguments.order or 1
+    slopes = [order / 2, order / 2 + 1 / 4] if len(problem.mesh.p) == 2 else [min(order, 2) / 3]
     panels = {"field": {}, "history": {"slopes": slopes}}
     return run(
         [problem],

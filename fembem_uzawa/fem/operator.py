@@ -15,7 +15,7 @@ from ..materials.linear import Linear
 from ..polynomials import HIGHEST_DEGREE, Fit, quadrature
 from ..problem import Data, sample
 from .space import Space
-from .tensors import apply, dot
+from .tensors import apply, dot, transposed
 
 # On a coarse mesh, functions of x get the richest rule that keeps the points in all below this.
 SAMPLES = 50_000
@@ -132,37 +132,44 @@ class InteriorOperator:
 
     def load(self, flux: Floats | None, lower: Floats | None) -> Floats:
         """∫ flux·∇v + lower v, for each basis function v."""
-        weighted = self._weighted(flux, lower)
-        return skfem.LinearForm(lambda v, _: _tested(*weighted, v)).assemble(self._unweighted_basis)
+        weighted = [None if part is None else part * self.dx for part in (flux, lower)]
+        return skfem.LinearForm(lambda v, _: _tested(v, *weighted)).assemble(self._unweighted_basis)
 
     def matrix(
         self, diffusion: Floats | None = None, drift: Floats | None = None, mass: Floats | float | None = None
     ) -> csr_array:
         """∫ diffusion ∇u·∇v + (drift·∇u + mass u) v."""
-        last: list[Any] = [None, None]
+        trial: list[Any] = [None, None]
+        symmetric = drift is None and (diffusion is None or np.array_equal(diffusion, transposed(diffusion)))
+        known: dict[tuple[int, int], Floats] = {}
 
         def form(u: Any, v: Any, _: Any) -> Floats:
-            if last[0] is not u:  # scikit-fem pairs each u with all v in turn.
+            if (id(v), id(u)) in known:
+                return known.pop((id(v), id(u)))
+            if trial[0] is not u:  # scikit-fem pairs each u with all v in turn.
                 lower = [dot(drift, u.grad)] if drift is not None else []
                 lower += [mass * np.asarray(u)] if mass is not None else []
-                flux = None if diffusion is None else apply(diffusion, u.grad)
-                last[:] = u, self._weighted(flux, sum(lower) if lower else None)
-            return _tested(*last[1], v)
+                flux = None if weighted is None else apply(weighted, u.grad)
+                trial[:] = u, (flux, sum(lower) * self.dx if lower else None)
+            entries = _tested(v, *trial[1])
+            if symmetric and u is not v:
+                known[id(u), id(v)] = entries
+            return entries
 
+        weighted = None if diffusion is None else diffusion * self.dx
         return csr_array(skfem.BilinearForm(form).assemble(self._unweighted_basis))
-
-    def _weighted(self, flux: Floats | None, lower: Floats | None) -> tuple[Floats | None, Floats | None]:
-        return None if flux is None else flux * self.dx, None if lower is None else lower * self.dx
 
     @cached_property
     def _unweighted_basis(self) -> skfem.CellBasis:
-        """For forms that sum over the quadrature points themselves, which saves most of their memory traffic."""
+        """For forms that sum over the quadrature points themselves, which saves memory traffic."""
         basis = copy(self.basis)
         basis.dx = np.ones((len(self.dx), 1))
         return basis
 
 
-def _tested(flux: Floats | None, lower: Floats | None, v: Any) -> Floats:
+def _tested(v: Any, flux: Floats | None, lower: Floats | None) -> Floats:
     """Σ flux·∇v + lower v on each element, as a column."""
     total = 0.0 if flux is None else np.einsum("deq,deq->e", flux, v.grad)
-    return np.reshape(total if lower is None else total + np.einsum("eq,eq->e", lower, np.asarray(v)), (-1, 1))
+    return np.reshape(
+        total if lower is None else total + np.einsum("eq,eq->e", lower, np.asarray(v)), (-1, 1)
+    )

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
@@ -19,17 +19,26 @@ from .step import Step, solver_counts
 from .targets import ROUNDING_ERROR, Evidence, Target, compression_accuracy
 
 COUPLINGS = ("auto", "johnson-nedelec", "symmetric")
-# Dörfler's parameter: optimal rates, with all meshes together little more than twice the last.
-THETA, LEAST_THETA = 0.5, 0.15
 # The algebraic error aimed at, against the estimate. Means and moments, which converge twice as fast as the
 # estimate, feel it in full.
 ALGEBRAIC_SHARE = 0.01
-# What a refinement with THETA does to the estimate.
-CONTRACTION = 0.75
 # The last refinement aims this far below the target, so as not to need another.
 MARGIN = 0.9
 # The last mesh's solution is about this share of the new estimate away from the new mesh's.
 UNCOVERED = 0.6
+
+
+class Pace(NamedTuple):
+    """How much to refine at once."""
+
+    theta: float  # Dörfler's parameter ...
+    least_theta: float  # ... and its least value, close to the target
+    contraction: float  # what a refinement with `theta` does to the estimate
+
+
+# The first gives optimal rates, with all meshes together little more than twice the last. The second is for
+# goals at high order in 3D, whose error lies in so few elements that the mesh would grow by a third a step.
+USUAL_PACE, BRISK_PACE = Pace(0.5, 0.15, 0.75), Pace(0.75, 0.3, 0.74)
 
 
 @dataclass(frozen=True)
@@ -59,13 +68,16 @@ class Accelerated:
             if limit:
                 raise limit
             verdict, mesh = step.verdict, step.state.level.mesh
+            pace = BRISK_PACE if verdict.goal and mesh.dim == 3 and budget.order > 1 else USUAL_PACE
             # Close to the target, mark no more than is needed to reach it.
             missing = 1 - MARGIN / verdict.shortfall
-            theta = float(np.clip(THETA * missing / (1 - CONTRACTION**2), LEAST_THETA, THETA))
+            theta = float(
+                np.clip(pace.theta * missing / (1 - pace.contraction**2), pace.least_theta, pace.theta)
+            )
             marked = doerfler(verdict.marks, theta)
             bisections = bisections_for(verdict.marks[marked], mesh.dim, budget.order)
             refinement, limit = budget.refine_what_fits(mesh, marked, bisections)
-            expected = verdict.estimate.value * max(CONTRACTION, MARGIN / verdict.shortfall**0.5)
+            expected = verdict.estimate.value * max(pace.contraction, MARGIN / verdict.shortfall**0.5)
             newton.release()
             state = step.state.refined(refinement, compression_accuracy(target, expected))
 

@@ -43,21 +43,29 @@ class Budget:
     max_elements: int
     order: int
     kernels: Kernels
-    #: What the process held before the run. All beyond that is the run's, and makes room for its next mesh.
+    #: What the process held before the run. What the coarse mesh has added to that makes room for the next.
     held_before: int = field(default_factory=memory.held_bytes)
 
-    def _shortage(self, mesh: Triangulation, coarse: Triangulation | None) -> str | None:
+    def _bytes(self, mesh: Triangulation, coarse: Triangulation | None) -> tuple[float, float]:
+        """At the peak: in all, and for the boundary operators."""
         facets = np.bincount(mesh.boundary.regions)
         before = np.bincount(coarse.boundary.regions) if coarse else 0 * facets
         operators = sum(
             self.kernels.bytes_needed(self.order, int(new), int(old))
             for new, old in zip(facets, before, strict=True)
         )
-        needed = operators + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order]
+        return operators + len(mesh) * ELEMENT_BYTES[mesh.dim, self.order], operators
+
+    def _shortage(self, mesh: Triangulation, coarse: Triangulation | None) -> str | None:
+        needed, operators = self._bytes(mesh, coarse)
         if needed < NEGLIGIBLE_BYTES:
             return None
-        available = USABLE_SHARE * (memory.available_bytes() + max(memory.held_bytes() - self.held_before, 0))
-        if needed <= available:
+        freed = (
+            np.clip(memory.held_bytes() - self.held_before, 0, self._bytes(coarse, coarse)[0])
+            if coarse
+            else 0
+        )
+        if needed <= (available := USABLE_SHARE * (memory.available_bytes() + freed)):
             return None
         return (
             f"{len(mesh):,} elements with {len(mesh.boundary):,} boundary facets need "

@@ -26,6 +26,8 @@ ROUNDING_ERROR = 1e-12
 ALGEBRAIC_SHARE = 0.03
 # The error of compressed operators, against the algebraic one.
 COMPRESSION_SHARE = 0.3
+# Newton's error lingers in a few saturated corners, and a goal feels less than this share of it.
+NEWTON_SHARE = 0.05
 # A goal also marks by this share of the energy error, since its dual problem is only as good as the tangent.
 ENERGY_SHARE = 0.05
 # A goal counts as zero if it lies within its error bar on so many meshes in a row, and the bar is as small
@@ -110,12 +112,12 @@ class GoalTarget:
     of_gradient = True
 
     def __init__(
-        self, read: Callable[[State], tuple[Mapping[Hashable, Entry], Locator]], rtol: float
+        self, read: Callable[[State], tuple[Mapping[Hashable, Entry], Locator]], rtol: float, linear: bool
     ) -> None:
-        self._read, self._rtol = read, rtol
+        self._read, self._rtol, self._share = read, rtol, 1.0 if linear else NEWTON_SHARE
         self._bars: dict[Hashable, ErrorBar] = defaultdict(ErrorBar)
         self._meshes_at_zero: dict[Hashable, int] = defaultdict(int)
-        self._algebraic_tolerance = ALGEBRAIC_SHARE * max(rtol, 1e-3)
+        self._algebraic_tolerance = ALGEBRAIC_SHARE * max(rtol, 1e-3) / self._share
 
     def algebraic_tolerance(self, usual: float) -> float:
         return min(usual, self._algebraic_tolerance)
@@ -140,7 +142,9 @@ class GoalTarget:
                 )
             # In a region whose field is far below the body's, the goal is more sensitive than its magnitude
             # says.
-            if sensitivity := max(bar.magnitude, bar.algebraic / max(algebraic, ROUNDING_ERROR)):
+            if sensitivity := max(
+                self._share * bar.magnitude, bar.algebraic / max(algebraic, ROUNDING_ERROR)
+            ):
                 tolerances.append(
                     ALGEBRAIC_SHARE * max(allowed, (bar.error - bar.algebraic) / 2) / sensitivity
                 )

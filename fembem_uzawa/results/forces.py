@@ -196,7 +196,11 @@ def _widths(surface: Surface) -> Floats:
 
 def _comes_near(surface: Surface, other: Surface) -> Bools:
     """For each facet. Only those whose centres pass a rough test are looked at point by point."""
-    x, corners, limits = np.moveaxis(surface.spaces.x, 0, -1), surface.boundary.corners, NEAR * _widths(surface)
+    x, corners, limits = (
+        np.moveaxis(surface.spaces.x, 0, -1),
+        surface.boundary.corners,
+        NEAR * _widths(surface),
+    )
     centres, dim = corners.mean(axis=2), len(corners)
     reaches = limits + np.linalg.norm(corners - centres[:, :, None], axis=0).max(axis=1)
     low, high = other.boundary.corners.min(axis=2).T, other.boundary.corners.max(axis=2).T

@@ -111,7 +111,8 @@ class Surface:
         points = np.ascontiguousarray(self._nodes.reshape(spaces.dim, -1).T) / spaces.length
         panels = Panels(points, np.arange(len(points)).reshape(self._potential.shape), spaces.order)
         return kernels_for(spaces.dim).potential(
-            panels, spaces.length * self._density, self._potential.ravel(), ACCURACY)
+            panels, spaces.length * self._density, self._potential.ravel(), ACCURACY
+        )
 
     def field_outside(self, x: Floats) -> Floats:
         """−H of its charges and currents, at points (d, ...)."""

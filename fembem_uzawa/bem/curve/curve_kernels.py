@@ -9,7 +9,7 @@ from numpy.polynomial import legendre
 from ...arrays import Bools, Floats, Ints
 from ...jit import in_threads
 from ..dense import DenseKernels
-from ..kernels import Panels, Potential
+from ..kernels import FIELD_ACCURACY, Panels, Potential
 from . import galerkin, integrals, potentials
 
 
@@ -67,7 +67,7 @@ class CurveKernels(DenseKernels):
         turned = gradient * chords
         return (np.array([turned.real, turned.imag]) ** 2 / np.abs(chords)) @ weights / 2
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential:
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
         return CurvePotential(panels, density, trace)
 
 

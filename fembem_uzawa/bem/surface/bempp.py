@@ -15,7 +15,7 @@ from numba.core.errors import NumbaWarning
 from ...arrays import Bools, Floats, Ints
 from ...jit import in_threads
 from ..dense import DenseKernels
-from ..kernels import Panels, Potential
+from ..kernels import FIELD_ACCURACY, Panels, Potential
 from .bempp_import import bempp_api
 from .clusters import ClusterTree
 from .fields import Layers, SurfacePotential, residual_squares
@@ -101,7 +101,7 @@ class BemppKernels(DenseKernels):
         layers = Layers(ClusterTree(panels), GAUSS_DEGREE[1], RESIDUAL_ACCURACY)
         return residual_squares(SurfacePotential(layers, density, trace))
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential:
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
         return CompiledKernels().potential(panels, density, trace, accuracy)
 
     def assemble(

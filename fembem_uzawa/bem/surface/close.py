@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
-from ...arrays import Floats, Ints
+from ...arrays import Bools, Floats, Ints
 from ...jit import in_threads, inline, kernel
 from ...polynomials import quadrature
 from ..element import facet_element
@@ -89,16 +89,16 @@ def _integrate_rows(
     geometry: Records,
     bases: tuple[Floats, Floats],
     rule: Floats,
-    kept: Ints,
+    known: Bools,
 ) -> None:
-    """The pairs with a new panel. V is computed up to the diagonal, and mirrored."""
+    """The pairs that are not `known`. V is computed up to the diagonal, and mirrored."""
     # A record does not keep its array alive, so each use goes through the array.
     pairs, tables = np.empty(1, PAIR), np.zeros(1, TABLE)
     pairs[0].densities = size = len(bases[0])
     for i in range(start, stop):
         for entry in range(close.bounds[i], close.bounds[i + 1]):
             j = close.columns[entry]
-            if kept[i] >= 0 and kept[j] >= 0:
+            if known[entry]:
                 continue
             pairs[0].traces, scale = len(bases[1]), 1 / (4 * math.pi * geometry[i].area)
             close_pair(pairs[0], tables[0], geometry[i], geometry[j], rule, j <= i)
@@ -113,16 +113,17 @@ def _integrate_rows(
 
 
 @kernel
-def _copy_kept(start: int, stop: int, close: ClosePairs, old: ClosePairs, kept: Ints) -> None:
-    places = np.empty(len(old.bounds), np.int64)
+def _copy_kept(start: int, stop: int, close: ClosePairs, old: ClosePairs, kept: Ints, known: Bools) -> None:
+    places = np.full(len(old.bounds), -1)
     for i in range(start, stop):
         if kept[i] < 0:
             continue
         for source in range(old.bounds[kept[i]], old.bounds[kept[i] + 1]):
             places[old.columns[source]] = source
         for entry in range(close.bounds[i], close.bounds[i + 1]):
-            if kept[close.columns[entry]] >= 0:
-                source = places[kept[close.columns[entry]]]
+            source = places[kept[close.columns[entry]]]  # A new panel finds the last place, which is empty.
+            if old.bounds[kept[i]] <= source < old.bounds[kept[i] + 1]:
+                known[entry] = True
                 for a in range(close.double.shape[1]):
                     for b in range(close.single.shape[2]):
                         close.single[entry, a, b] = old.single[source, a, b]
@@ -142,12 +143,11 @@ def close_pairs(tree: ClusterTree, near: csr_array, coarse: tuple[ClosePairs, In
     in_threads(_list_pairs, len(tree.leaves), *search, bounds[:-1].copy(), columns, work=work)
 
     element, (local, weights) = facet_element(3, order), quadrature(2, FINE_DEGREE[order])
-    bases, kept = (element.density_monomials, element.trace_monomials), np.full(count, -1)
+    bases, known = (element.density_monomials, element.trace_monomials), np.zeros(len(columns), bool)
     blocks = (np.zeros((len(columns), element.size, len(basis)), np.float32) for basis in bases)
     close = ClosePairs(bounds, columns, *blocks)
     if coarse is not None:
-        old, kept = coarse
-        in_threads(_copy_kept, count, close, old, kept, work=close.double.size)
-    arguments = close, geometry, bases, np.vstack([local[1:], weights]), kept
-    in_threads(_integrate_rows, count, *arguments, work=PAIR_WORK * len(columns) * np.mean(kept < 0))
+        in_threads(_copy_kept, count, close, *coarse, known, work=close.double.size)
+    arguments = close, geometry, bases, np.vstack([local[1:], weights]), known
+    in_threads(_integrate_rows, count, *arguments, work=PAIR_WORK * float((~known).sum()))
     return close

@@ -29,7 +29,9 @@ FINEST_BOUNDED = 3e-3
 CORNERS = ((0.0, 0.0), (1.0, 0.0), (0.0, 1.0))
 POWERS = np.ascontiguousarray(graded_powers(2, 3))
 # The monomials that are left after a derivative by u and by v; 0 where its factor vanishes.
-LOWER = np.array([(POWERS[:, None] - unit == POWERS).all(axis=2).argmax(axis=1) for unit in np.eye(2)]).T.copy()
+LOWER = np.array(
+    [(POWERS[:, None] - unit == POWERS).all(axis=2).argmax(axis=1) for unit in np.eye(2)]
+).T.copy()
 
 
 @inline

@@ -12,11 +12,9 @@ from scipy.sparse import csr_array
 from ...arrays import Floats, Ints
 from ...jit import reciprocal_root, vector_kernel
 from .clusters import ClusterTree
+from .geometry import STRIDE
 from .skeletons import Basis
 from .vectors import dot, in_lane, minus
-
-# Sources are padded to a multiple of this, so that none is left to scalar code.
-STRIDE = 64
 
 
 class Skeletons(NamedTuple):

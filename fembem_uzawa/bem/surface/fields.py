@@ -23,7 +23,7 @@ POINTS_PER_BASIS = 1_500
 # From this accuracy on, Gauss rules will do from so many radii.
 ROUGH, ROUGHLY_CLOSE = 1e-5, 2.0
 # At order 1 the residual's gradient grows like a logarithm towards the edges, and the Gauss points at inset
-# 1/6 miss half of its square. With this inset the sum over the panels is within about 20 % of the exact one.
+# 1/6 miss half of its square. With this inset the sum over the panels is within 20 % of the exact one.
 INSET = 0.09
 RESIDUAL_RULES = {
     1: (INSET + (1 - 3 * INSET) * np.eye(3), np.full(3, 1 / 3)),
@@ -33,7 +33,7 @@ RESIDUAL_RULES = {
 
 
 class Layers:
-    """A tree with a Gauss rule of some `degree`, and the bases for both, which are built when first needed."""
+    """A tree with a Gauss rule of some `degree`, and its bases, which are built when first needed."""
 
     def __init__(self, tree: ClusterTree, degree: int, accuracy: float) -> None:
         self.tree, self.degree, self._accuracy = tree, degree, accuracy
@@ -65,7 +65,7 @@ class SurfacePotential:
         return self.sums(x - self.tree.panels.points[0], True)
 
     def sums(self, x: Floats, gradient: bool, hosts: Ints | None = None) -> Floats:
-        """At x in the tree's coordinates. A point in the panel that `hosts` names gets the limit from the body."""
+        """At x in the tree's coordinates. A point in its panel of `hosts` gets the limit from inside."""
         self._points_so_far += len(x)
         has_basis = "charges" in vars(self._layers)
         kind = gradient, has_basis or min(self._points_so_far, 3 * len(self.tree)) > POINTS_PER_BASIS

@@ -10,6 +10,8 @@ from ..kernels import Panels
 
 # Panels or points that a kernel treats side by side: enough to fill the vector units.
 LANES = 64
+# Lists of float32 are padded to a multiple of this, so that none is left to scalar code.
+STRIDE = 64
 # Within so many of its radii from its centre, a panel needs more than a Gauss rule.
 CLOSE = 3.0
 # By order, the degree of a rule that leaves a few millionths beyond that distance ...
@@ -35,7 +37,7 @@ PANEL = np.dtype(
 
 
 def measure(panels: Panels) -> Records:
-    """A PANEL for each panel. The first node is the origin: far from it, a tiny panel would lose its digits."""
+    """A PANEL for each panel, with the first node as the origin, which saves the digits of tiny ones."""
     geometry = np.empty(len(panels.nodes), PANEL)
     corners = (panels.points - panels.points[0])[panels.nodes[:, :3]]
     sides = corners - corners[:, :1]
@@ -50,6 +52,6 @@ def measure(panels: Panels) -> Records:
 
 
 def sample(geometry: Records, local: Floats) -> tuple[Floats, Floats]:
-    """At barycentric coordinates (3, n): the offsets from the centres, and the normals. Both are (panels, n, 3)."""
+    """The offsets from the centres and the normals (panels, n, 3), at barycentric coordinates (3, n)."""
     offsets = local.T @ geometry["spokes"]
     return offsets, np.broadcast_to(geometry["normal"][:, None], offsets.shape)

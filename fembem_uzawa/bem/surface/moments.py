@@ -62,7 +62,7 @@ def _solid_angle(area: float, h: float, a: Vector, b: Vector, c: Vector, r: Vect
 def _recur(
     table: Record, lane: int, q: int, degree: int, edges: Vector, lower: Any, J: float, seen: Any
 ) -> Any:
-    """Store I, J and the slopes of monomial q, given E[q], I[∂q/∂u] and I[∂q/∂v]. Returns I, J[u q], J[v q]."""
+    """Store the row of q, given E[q], I[∂q/∂u] and I[∂q/∂v]. Returns I[q], J[u q] and J[v q]."""
     (u, v, h), insets, outward_u, outward_v, (uu, uv, vv) = seen
     single = (dot(insets, edges) + u * lower[0] + v * lower[1] - h * J) * (1 / (1 + degree))
     by_u = uu * lower[0] + uv * lower[1] - dot(outward_u, edges)

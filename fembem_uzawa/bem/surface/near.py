@@ -74,7 +74,7 @@ def _add_point(sums: Any, gap: Any, normal: Any, weights: Any) -> Any:
 
 @vector_kernel
 def _sum_over_test(block: Record, y: int, first: int) -> None:
-    """Σ w p/r and Σ w p n·(x − y)/r³ for the trial panels' point y, and three densities p from the `first`."""
+    """Σ w p/r and Σ w p n·(x − y)/r³ at the trial panels' point y, for three densities p."""
     for lane in range(LANES):
         set_lane(block.single_sums, lane, (0.0, 0.0, 0.0))
         set_lane(block.double_sums, lane, (0.0, 0.0, 0.0))
@@ -107,7 +107,7 @@ def _gauss(block: Record) -> None:
         for y in range(block.points):
             _sum_over_test(block, y, first)
             for row in range(min(DENSITIES_AT_ONCE, block.densities)):
-                p = np.uint64(first + row)
+                p = first + row
                 for q in range(block.densities):
                     weight = block.density_weights[y, q]
                     for lane in range(LANES):
@@ -222,7 +222,9 @@ def near_field(tree: ClusterTree, near: csr_array, close: ClosePairs) -> tuple[S
 
     members = csr_array((np.ones(count, bool), np.arange(count), leaves))
     panel_of = np.arange(count).repeat(tree.nodes.shape[1])
-    nodes = near @ (members @ pattern(np.array([panel_of, tree.nodes.ravel()]), (count, len(tree.panels.points))))
+    nodes = near @ (
+        members @ pattern(np.array([panel_of, tree.nodes.ravel()]), (count, len(tree.panels.points)))
+    )
     trials, later = ((part @ members).sorted_indices() for part in (near, triu(near, format="csr")))
     rows = surface.densities.ravel(), element.size * leaves
     single = strips_of(rows, (surface.densities[later.indices].ravel(), element.size * later.indptr))

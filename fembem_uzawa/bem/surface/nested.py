@@ -56,7 +56,13 @@ class NestedOperators:
     @property
     def nbytes(self) -> int:
         """Of all that the products need, and of the close pairs."""
-        arrays: list[Any] = [*self._close, self._single, self._double, self._tree.clusters, self._tree.geometry]
+        arrays: list[Any] = [
+            *self._close,
+            self._single,
+            self._double,
+            self._tree.clusters,
+            self._tree.geometry,
+        ]
         if self._far:
             arrays += [*self._far, self._layers.charges, self._layers.dipoles]
             arrays += [skeletons.sources for skeletons in self._skeletons.values()]
@@ -72,9 +78,12 @@ class NestedOperators:
             add_product(start, stop, near, x, y, direct, mirrored)
             return y
 
-        tasks = [partial(near_part, *piece) for piece in pieces_of(len(near.bounds) - 1, near.entries.size / 3, 2)]
+        tasks = [
+            partial(near_part, *piece) for piece in pieces_of(len(near.bounds) - 1, near.entries.size / 3, 2)
+        ]
         if self._far:
-            tasks.insert(0, partial(self._far_field, *(getattr(self._layers, kind) for kind in kinds), x))
+            targets, sources = (getattr(self._layers, kind) for kind in kinds)
+            tasks.insert(0, partial(self._far_field, targets, sources, x))
         return np.sum(run_together(tasks), axis=0) if len(tasks) > 1 else tasks[0]()
 
     def _far_field(self, targets: Basis, sources: Basis, x: Floats) -> Floats:

@@ -64,7 +64,7 @@ def _add_rule(
 
 @kernel
 def _add_lines(pair: Record, table: Record, test: Triangle, trial: Triangle, on_test: bool) -> None:
-    """On the thinner panel: from both ends of its longest edge, a fan of lines to the height over that edge."""
+    """On the thinner panel: a fan of lines from each end of its longest edge to the height over it."""
     own, other = (test, trial) if on_test else (trial, test)
     edge = 0 if own.lengths[0] == max(own.lengths) else 1 if own.lengths[1] == max(own.lengths) else 2
     start, end, top = CORNERS[edge], CORNERS[(edge + 1) % 3], CORNERS[(edge + 2) % 3]

@@ -10,11 +10,11 @@ from functools import cache
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...jit import in_threads, vector_kernel
+from ...jit import in_threads, reciprocal_root, vector_kernel
 from ...polynomials import quadrature
 from ..element import facet_element
 from .clusters import ClusterTree, spans_to_rows
-from .geometry import sample
+from .geometry import STRIDE, sample
 from .strips import add_product, strips_of
 from .vectors import dot, in_lane, minus, vector
 
@@ -29,7 +29,9 @@ def _proxies(accuracy: float) -> Floats:
     """Fibonacci's points on the unit sphere: about twice as many as the rank of a cluster on an edge."""
     count = int(5 * np.log10(accuracy) ** 2)
     z, angles = (2 * np.arange(count) + 1) / count - 1, np.pi * (1 + np.sqrt(5)) * np.arange(count)
-    return np.column_stack([np.sqrt(1 - z**2) * np.cos(angles), np.sqrt(1 - z**2) * np.sin(angles), z])
+    return np.column_stack(
+        [np.sqrt(1 - z**2) * np.cos(angles), np.sqrt(1 - z**2) * np.sin(angles), z]
+    ).astype(np.float32)
 
 
 @vector_kernel
@@ -39,7 +41,7 @@ def _fields_at(proxies: Floats, sources: Floats, fields: Floats) -> None:
         proxy, field = vector(proxies[row]), fields[row]
         for k in range(len(field)):
             gap = minus(proxy, in_lane(sources, k))
-            field[k] = 1 / np.sqrt(dot(gap, gap))
+            field[k] = reciprocal_root(dot(gap, gap))
         for k in range(len(field) if len(sources) > 3 else 0):
             gap = minus(proxy, in_lane(sources, k))
             field[k] *= field[k] * field[k] * dot(gap, (sources[3, k], sources[4, k], sources[5, k]))
@@ -54,17 +56,17 @@ def _interpolate(fields: Floats, tolerance: float, chosen: Ints, weights: Floats
     """
     (rows, count), pivot_row, rank = fields.shape, 0, 0
     while rank < min(rows, count):
-        pivot, newest = 0, weights[rank]
+        pivot, size, newest = 0, 0.0, weights[rank]
         for k in range(count):
-            if abs(fields[pivot_row, k]) > abs(fields[pivot_row, pivot]):
-                pivot = k
-        if rank and abs(fields[pivot_row, pivot]) < tolerance:
+            if abs(fields[pivot_row, k]) > size:
+                pivot, size = k, abs(fields[pivot_row, k])
+        if rank and size < tolerance:
             break
-        scale, largest = 1 / (fields[pivot_row, pivot] or 1.0), -1.0
+        scale, largest = np.float32(1 / (fields[pivot_row, pivot] or 1.0)), np.float32(-1)
         for k in range(count):
             newest[k] = scale * fields[pivot_row, k]
         for row in range(rows):
-            factor, square = fields[row, pivot], 0.0
+            factor, square = fields[row, pivot], np.float32(0)
             for k in range(count):
                 fields[row, k] -= factor * newest[k]
                 square += fields[row, k] * fields[row, k]
@@ -100,7 +102,9 @@ class Basis:
                     places = geometry["centre"][start:stop, None] + offsets[start:stop]
                     sources = np.dstack([places, normals[start:stop]] if dipoles else [places])
                     sources = sources.reshape(-1, sources.shape[2]).T
-                skeletons[number], transfer = _skeleton(sources, centre, reach, proxies, PIVOT_RATIO * accuracy)
+                skeletons[number], transfer = _skeleton(
+                    sources, centre, reach, proxies, PIVOT_RATIO * accuracy
+                )
                 if not tree.is_split[number]:
                     transfer = transfer.reshape(len(transfer), stop - start, -1) @ shapes
                     transfer *= geometry["area"][start:stop, None] if dipoles else 1.0
@@ -156,9 +160,12 @@ def _skeleton(
     sources: Floats, centre: Floats, reach: float, proxies: Floats, tolerance: float
 ) -> tuple[Floats, Floats]:
     """Some of the sources, and the matrix from all strengths to theirs."""
-    scaled, (fields, weights) = np.array(sources, order="C"), np.empty((2, len(proxies), sources.shape[1]))
-    scaled[:3] = (sources[:3] - centre[:, None]) / reach
+    count = sources.shape[1]
+    scaled = np.empty((len(sources), -(-count // STRIDE) * STRIDE), np.float32)
+    scaled[:3, :count], scaled[3:, :count] = (sources[:3] - centre[:, None]) / reach, sources[3:]
+    scaled[:, count:] = scaled[:, :1]
+    fields, weights = np.empty((2, len(proxies), scaled.shape[1]), np.float32)
     _fields_at(proxies, scaled, fields)
     chosen = np.empty(len(proxies), np.int64)
     rank = _interpolate(fields, tolerance, chosen, weights)
-    return sources[:, chosen[:rank]], weights[:rank]
+    return sources[:, np.where(chosen[:rank] < count, chosen[:rank], 0)], weights[:rank, :count]

@@ -22,7 +22,7 @@ class Strips(NamedTuple):
 
 
 def strips_of(rows: tuple[Ints, Ints], columns: tuple[Ints, Ints], entries: Floats | None = None) -> Strips:
-    """`rows` and `columns` are each the indices of all strips, and their bounds. Entries are zero by default."""
+    """`rows` and `columns` are each the indices of all strips, and their bounds."""
     sizes = np.r_[0, np.cumsum(np.diff(rows[1]).astype(np.int64) * np.diff(columns[1]))]
     return Strips(
         np.column_stack([rows[1], columns[1], sizes]),

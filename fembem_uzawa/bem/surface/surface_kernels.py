@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...arrays import Floats, Ints
-from ..kernels import Operators, Panels, Potential
+from ..kernels import FIELD_ACCURACY, Operators, Panels, Potential
 from .clusters import ClusterTree
 from .fields import Layers, SurfacePotential
 from .nested import NestedOperators
@@ -21,6 +21,6 @@ class CompiledKernels:
     def bytes_needed(self, order: int, facets: int, coarse_facets: int) -> float:
         return TRIANGLE_BYTES[order] * facets
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = 1e-6) -> Potential:
+    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
         layers = Layers(ClusterTree(panels), FIELD_DEGREE, accuracy)
         return SurfacePotential(layers, density, trace)

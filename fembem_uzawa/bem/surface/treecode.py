@@ -70,9 +70,16 @@ def _add(sums: Floats, lane: int, term: Vector) -> None:
 
 @vector_kernel
 def _add_points(
-    block: Record, sweep: Record, sources: Floats, start: int, stop: int, lanes: int, unit: float, gradient: bool
+    block: Record,
+    sweep: Record,
+    sources: Floats,
+    start: int,
+    stop: int,
+    lanes: int,
+    unit: float,
+    gradient: bool,
 ) -> None:
-    """In the precision of `sweep`. Lengths count from the first source, in a `unit` of about their distance."""
+    """In the precision of `sweep`. Lengths count from the first source, in a `unit` near their size."""
     origin, scale = vector(sources[start]), 1 / unit
     for lane in range(LANES):
         set_lane(sweep.x, lane, times(scale, minus(in_lane(block.x, lane), origin)))
@@ -82,13 +89,21 @@ def _add_points(
             sweep.source[axis] = scale * (sources[k, axis] - origin[axis])
             sweep.source[4 + axis] = scale * scale * sources[k, 4 + axis]
         sweep.source[3] = scale * (scale if gradient else 1.0) * sources[k, 3]
-        y, charge, moment = vector(sweep.source), sweep.source[3], (sweep.source[4], sweep.source[5], sweep.source[6])
+        y, charge, moment = (
+            vector(sweep.source),
+            sweep.source[3],
+            (sweep.source[4], sweep.source[5], sweep.source[6]),
+        )
         if gradient:
             for lane in range(LANES):
                 gap = minus(in_lane(sweep.x, lane), y)
                 inverse = reciprocal_root(dot(gap, gap))
                 field = plus_times(cross(moment, gap), -charge, gap)
-                set_lane(sweep.sums, lane, plus_times(in_lane(sweep.sums, lane), inverse * inverse * inverse, field))
+                set_lane(
+                    sweep.sums,
+                    lane,
+                    plus_times(in_lane(sweep.sums, lane), inverse * inverse * inverse, field),
+                )
         else:
             for lane in range(LANES):
                 gap = minus(in_lane(sweep.x, lane), y)
@@ -186,7 +201,16 @@ def _sum_blocks(
                 reach = sources.closeness * geometry[j].radius
                 close = lanes & _within(blocks[0], vector(geometry[j].centre), reach)
                 if lanes & ~close:
-                    _add_points(blocks[0], sweeps[0], sources.points, rule * j, rule * (j + 1), lanes & ~close, reach, gradient)
+                    _add_points(
+                        blocks[0],
+                        sweeps[0],
+                        sources.points,
+                        rule * j,
+                        rule * (j + 1),
+                        lanes & ~close,
+                        reach,
+                        gradient,
+                    )
                 if close:
                     taken = _tabulate_lanes(blocks[0], tables[0], geometry[j], j, close)
                     if gradient:

@@ -277,7 +277,7 @@ def _blobs_of(tree: ClusterTree) -> Records:
 
 
 class Wavelets:
-    """Its vectors hold a value for each cluster, then for each density of higher degree, in the tree's order."""
+    """Its vectors hold a value for each cluster, and then for each density of higher degree."""
 
     def __init__(self, tree: ClusterTree, close: ClosePairs) -> None:
         blobs, size = _blobs_of(tree), close.single.shape[1]

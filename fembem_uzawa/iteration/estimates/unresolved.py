@@ -6,7 +6,7 @@ import numpy as np
 
 from ...arrays import Floats, Ints
 from ...errors import InputError
-from ...fem.tensors import mean_eigenvalue
+from ...fem.tensors import dot, mean_eigenvalue
 from ...mesh.boundary import Sides, oriented_corners, scaled_normals
 from ...mesh.topology import neighbouring_facets
 from ..state import Level, State
@@ -18,13 +18,13 @@ GRADIENT_FACTORS = 3.0 ** np.arange(1, 16)
 SHARP_CHANGE = 1.5
 
 
-def _corners(level: Level) -> tuple[Ints, Floats]:
-    """The elements of nonlinear material at a corner or an edge of that material, and β there."""
+def _corners(level: Level) -> tuple[Ints, Floats, Floats]:
+    """The elements of nonlinear material at a corner or an edge of that material, β there, and the edge."""
     mesh, data = level.mesh, level.data
     laws = data.law_of_root[mesh.roots]
     ends = (laws[mesh.twins % len(mesh)] != laws) if len(data.laws) > 1 else np.zeros(mesh.t.shape, bool)
     ends[mesh.boundary.facets.sides, mesh.boundary.facets.elements] = True
-    found = [(np.empty(0, np.int64), np.empty(0))]
+    found = [(np.empty(0, np.int64), np.empty(0), np.empty((0, mesh.dim)))]
     for index in (index for index, law in enumerate(data.laws) if not law.linear and (laws == index).any()):
         sides, elements = np.nonzero(ends & (laws == index))
         vertices = mesh.t[oriented_corners(mesh.points, mesh.t, Sides(elements, sides)), elements[:, None]]
@@ -33,8 +33,12 @@ def _corners(level: Level) -> tuple[Ints, Floats]:
         pairs = np.array(neighbouring_facets(vertices))
         turns = np.arccos(np.clip(normals[:, pairs].prod(axis=1).sum(axis=0), -1, 1))
         pairs, turns = pairs[:, turns > LEAST_TURN], turns[turns > LEAST_TURN]
-        found.append((elements[pairs].ravel(), np.tile(turns / (np.pi + turns), 2)))
-    return np.concatenate([part[0] for part in found]), np.concatenate([part[1] for part in found])
+        edges = (
+            np.cross(*normals.T[pairs]) / np.sin(turns)[:, None] if mesh.dim == 3 else 0 * normals.T[pairs[0]]
+        )
+        found.append((elements[pairs].ravel(), np.tile(turns / (np.pi + turns), 2), np.tile(edges, (2, 1))))
+    elements, exponents, edges = map(np.concatenate, zip(*found, strict=True))
+    return elements, exponents, edges.T
 
 
 class Tips(NamedTuple):
@@ -50,14 +54,16 @@ def saturated_tips(state: State) -> Tips:
     However weak the field, the iron saturates in a tip, and the gradient there can outweigh that of the whole
     body. Where the gradient is m times the element's, the flux is k(m) times its own, and that holds within
     k^(−1/β) of its size. There the gradient exceeds that of a linear law by (m − k) |∇u|. The worst m counts.
+    In 3D only the part of the flux across the edge grows, and has to grow the more.
     """
     level, result = state.level, np.zeros((2, len(state.level.mesh)))
-    elements, exponents = _corners(level)
+    elements, exponents, edges = _corners(level)
     gradients = state.field.grad[:, elements] @ level.interior.weights
     x, roots = level.interior.x[:, elements, 0], level.mesh.roots[elements]
     offset = level.data.flux(roots, x, 0 * gradients)
     own = np.maximum(np.linalg.norm(level.data.flux(roots, x, gradients) - offset, axis=0), 1e-300)
     strengths, tips = np.linalg.norm(gradients, axis=0), np.zeros((2, len(elements)))
+    across = np.clip(1 - (dot(gradients, edges) / np.maximum(strengths, 1e-300)) ** 2, 1e-6, 1)
     for factor in GRADIENT_FACTORS:
         try:
             flux = np.linalg.norm(level.data.flux(roots, x, factor * gradients) - offset, axis=0)
@@ -66,7 +72,7 @@ def saturated_tips(state: State) -> Tips:
         growth = np.maximum(flux / own, 1)
         # A tip that is hardly stiffer than air draws in no more flux.
         excess = np.clip((factor - growth) * strengths, 0, flux / 2)
-        size = growth ** (-1 / exponents)
+        size = np.sqrt(1 + (growth**2 - 1) / across) ** (-1 / exponents)
         # Higher orders resolve about 1/p² of an element, and their residuals see a tip of that size.
         size /= 1 + 2 * (level.order**2 - 1) * size
         tips = np.maximum(tips, np.array([excess, growth]) * excess * size**2)
