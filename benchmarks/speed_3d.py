@@ -1,30 +1,29 @@
-"""3D, beside NGSolve and a plain bempp-cl script: python benchmarks/speed_3d.py."""
+"""3D, beside NGSolve and a plain bempp-cl script: python benchmarks/speed_3d.py [PART ...] [--air-box SCRIPT].
 
-import cProfile
-import pstats
-from dataclasses import replace
-from pathlib import Path
+SCRIPT solves the TEAM problems in a box of air. It is called with a case, the ampere-turns and an order, and
+its last two words are its time, as in "8.0 s".
+"""
+
+import argparse
+import subprocess
+import sys
 
 import numpy as np
 import skfem
 from common import Report, box, in_new_process, peak_gigabytes, timed
 
 import fembem_uzawa as fb
+from fembem_uzawa import team
+from fembem_uzawa.bem.spaces import BoundarySpaces
+from fembem_uzawa.bem.surface.nested import NestedOperators
 
 POLE = (0.4, 0.45, 0.55)
 CUBE = skfem.MeshTet.init_tensor(*[np.linspace(0, 1, 17)] * 3)
-# Helsing and Perfekt's value for a conducting cube.
-POLARISABILITY = 3.644305190
+# Helsing and Perfekt's limits for a cube, by the material that stands for each.
+POLARISABILITIES = {1e6: 3.644305190, 1e-6: -1.638415713}
 NGSOLVE_SETTINGS = [
     {"bonus": bonus, "fmm_minorder": expansion, "tolerance": 1e-4} for bonus in (0, 1) for expansion in (4, 6)
 ]
-PARTS = {
-    "new entries of V and K": ("surface_kernels.py", "assemble"),
-    "copying the old ones": ("dense.py", "_carried_over"),
-    "products with V": ("dense.py", "_multiply_symmetric"),
-    "products with K": ("dense.py", "_multiply"),
-    "estimator μ": ("estimator.py", "boundary_residuals"),
-}
 
 
 def inside(x):
@@ -70,25 +69,9 @@ def on_the_cube(solver):
     return seconds, h1_error(u)
 
 
-def iron_cube(elements, **options):
-    problem = fb.Problem(box(1, 1, 1, cells=1), material=1e6, applied=fb.uniform_field([1, 0, 0]))
-    return fb.solve(problem, rtol=0, max_elements=elements, backend="compiled", **options)
-
-
-def large_run(name):
-    """Elements, facets and seconds; peak GB; and the seconds of each of the PARTS."""
-    with cProfile.Profile() as profile:
-        if name == "Fichera corner":
-            problem = replace(fb.examples.fichera(), exact=None)
-            solution = fb.solve(problem, rtol=0, max_elements=207_000, backend="compiled")
-        else:
-            solution = iron_cube(207_000)
-    seconds = {
-        (Path(file).name, function): entry[3]
-        for (file, _, function), entry in pstats.Stats(profile).stats.items()
-    }
-    last = [solution.history[column][-1].item() for column in ("elements", "facets", "seconds")]
-    return last, peak_gigabytes(), {part: seconds[place] for part, place in PARTS.items()}
+def polarisability(material, **options):
+    problem = fb.Problem(box(1, 1, 1, cells=1), material=material, applied=fb.uniform_field([1, 0, 0]))
+    return fb.solve(problem, goal=lambda solution: solution.dipole_moment[0], **options)
 
 
 def ngsolve_polarisabilities(driver):
@@ -101,14 +84,13 @@ def ngsolve_polarisabilities(driver):
         for order in orders:
             for bonus in (2, 6):
                 seconds, alpha = timed(lambda: driver.polarisability(mesh, 1e6, order=order, bonus=bonus))  # noqa: B023
-                yield seconds, abs(alpha / POLARISABILITY - 1), f"order {order} on {name}"
+                yield seconds, abs(alpha / POLARISABILITIES[1e6] - 1), f"order {order} on {name}"
 
 
-if __name__ == "__main__":
+def linear_cube(report, _):
     import ngsolve_driver
 
-    report = Report()
-    iron_cube(12_000), on_the_cube("compiled")
+    on_the_cube("compiled")
     ours, error = in_new_process("speed_3d", "on_the_cube", "compiled")
     report('24,576 tetrahedra, "compiled", in a new process: seconds', ours)
     report("  H¹ error", error)
@@ -127,19 +109,116 @@ if __name__ == "__main__":
     report("  over the plain script", bempp / plain, at_most=1)
     report("  its error over the plain script's", bempp_error / plain_error, at_most=1.01)
 
-    run = []
-    iron_cube(100_000, callback=run.append)
-    first = next(s for s in run if abs(s.dipole_moment[0] / POLARISABILITY - 1) <= 1e-3)
-    report(
-        f"polarisability to 1e-3, {first.mesh.nelements:,} tetrahedra: seconds", first.history["seconds"][-1]
-    )
+
+def iron_cube(report, _):
+    import ngsolve_driver
+
+    ours, solution = timed(lambda: polarisability(1e6, rtol=1e-3), repeats=3)
+    report(f"Iron cube with rtol=1e-3, {solution.mesh.nelements:,} tetrahedra: seconds", ours)
+    report("  its error", abs(solution.goal / POLARISABILITIES[1e6] - 1), at_most=1e-3)
+    history = solution.history
+    first = history["seconds"][np.argmax(np.abs(history["goal"] / POLARISABILITIES[1e6] - 1) <= 1e-3)]
     seconds, _, name = min(entry for entry in ngsolve_polarisabilities(ngsolve_driver) if entry[1] <= 1e-3)
     report(f"  NGSolve's fastest, {name}: seconds", seconds)
+    report("  ours over that", ours / seconds, at_most=1 / 5)
+    report("  the same for our first mesh that is as accurate", first / seconds)
 
-    for name in ("Fichera corner", "iron cube"):
-        (elements, facets, seconds), gigabytes, parts = in_new_process("speed_3d", "large_run", name)
-        report(f"{name} to {elements:,} tetrahedra, {facets:,} triangles: seconds", seconds)
-        for part, spent in parts.items():
-            report(f"  {part}", spent)
+
+def four_digits(report, _):
+    for material, exact in POLARISABILITIES.items():
+        solution = polarisability(material, rtol=1e-4)
+        print(f"Cube with μ = {material:g}: {solution}")
+        report("  its error", abs(solution.goal / exact - 1), at_most=1e-4)
+        report("  its bar", solution.goal_error / abs(exact), at_most=1e-4)
+
+
+def three_sections(solution):
+    """The mean normal B on sections 1, 12 and 25, from 20 × 20 points on each."""
+    means = []
+    for section in team.SECTIONS_13[0], team.SECTIONS_13[11], team.SECTIONS_13[24]:
+        ticks = [np.linspace(a, b, 41)[1::2] if a != b else [a + 1e-4] for a, b in section]
+        B = solution.B(team.MILLIMETRE * np.array(np.meshgrid(*ticks)))
+        means.append(abs(B[np.argmin(np.ptp(section, axis=1))].mean()))
+    return np.array(means)
+
+
+def devices(report, air_box):
+    fb.solve(team.team20(), goal=team.pull_on_pole, rtol=0.5)
+    for problem, goal, arguments, share in (
+        (team.team20(3000), team.pull_on_pole, ["team20", "3000", "3"], 1 / 3),
+        (team.team13(1000), three_sections, ["team13", "1000", "4"], 1 / 5),
+    ):
+        ours, solution = timed(lambda: fb.solve(problem, goal=goal, rtol=0.01), repeats=2)  # noqa: B023
+        report(f"{arguments[0]}: {solution}", ours)
+        if air_box:
+            output = subprocess.run(
+                [sys.executable, air_box, *arguments], capture_output=True, text=True, check=True
+            )
+            print(f"  in a box of air, at order {arguments[2]}: {output.stdout.strip()}")
+            report("  ours over that", ours / float(output.stdout.split()[-2]), at_most=share)
+
+
+def large_plate(cells):
+    """One solve on a first mesh of about 4 cells² triangles: its figures."""
+    ticks = np.linspace(0, 1, cells + 1)
+    mesh = skfem.MeshTet.init_tensor(ticks, ticks, ticks[:3])
+
+    def run():
+        problem = fb.Problem(mesh, material=100, applied=fb.uniform_field([1, 0, 1]))
+        return fb.solve(problem, rtol=0, max_elements=1)
+
+    seconds, solution = timed(run)
+    row, gigabytes = solution.history.rows[-1], peak_gigabytes()
+    x = np.random.default_rng(0).uniform([-0.5, -0.5, 1.01 * ticks[2]], [1.5, 1.5, 0.5], (10**6, 3)).T
+    solution.H(x[:, :10_000])
+    fields = [timed(lambda count=count: solution.H(x[:, :count]))[0] for count in (10**5, 10**6)]
+    return row["facets"], seconds, gigabytes, row["bem_pcg_steps"] / row["bem_solves"], fields
+
+
+def large_meshes(report, _):
+    large_plate(20)
+    runs = [in_new_process("speed_3d", "large_plate", cells) for cells in (69, 222)]
+    for facets, seconds, gigabytes, steps, (fewer, more) in runs:
+        report(f"A first mesh with {facets:,} triangles: seconds", seconds)
         report("  peak memory, GB", gigabytes, at_most=8)
+        report("  PCG steps in a solve with V", steps)
+        report(f"  the field at 10⁶ points, {more:.1f} s, over that at 10⁵", more / fewer, at_most=15)
+    report("The larger over the smaller: time", runs[1][1] / runs[0][1], at_most=15)
+    report("  PCG steps", runs[1][3] / runs[0][3], at_most=1.25)
+
+
+def storage(report, _):
+    graded = polarisability(1e6, order=1, rtol=0, max_elements=100_000)._fields.mesh
+    uniform = fb.Problem(box(1, 1, 1, cells=40))._data.first_mesh
+    for name, mesh in ("uniform", uniform), ("graded", graded):
+        for order, limit in (1, 10), (2, 35):
+            for accuracy in 1e-4, 1e-6:
+                panels = BoundarySpaces(mesh.boundary, order, 1.0).regions[0].panels
+                operators = NestedOperators(panels, accuracy)
+                operators.apply_double(panels.points[:, 0])
+                title = f"kB a triangle on a {name} cube of {len(mesh.boundary):,}, order {order}, to {accuracy:g}"
+                report(title, operators.nbytes / len(mesh.boundary) / 1e3, at_most=limit)
+
+
+def fichera(report, _):
+    problem = fb.examples.fichera()
+    for order, elements, least in (1, 200_000, 0.3), (2, 50_000, 0.6), (3, 22_000, 0.6):
+        history = fb.solve(problem, order=order, rtol=0, max_elements=elements).history
+        late = history["elements"] >= elements / 20
+        slope = np.polyfit(np.log(history["elements"][late]), np.log(history["error_h1"][late]), 1)[0]
+        title = f"Fichera, order {order}: {history['error_h1'][-1]:.1e} in {history['seconds'][-1]:.0f} s, at the rate"
+        report(title, -slope, at_least=least)
+
+
+if __name__ == "__main__":
+    parts = {
+        part.__name__: part
+        for part in (linear_cube, iron_cube, four_digits, devices, large_meshes, storage, fichera)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(parts)}; by default all")
+    parser.add_argument("--air-box", metavar="SCRIPT")
+    arguments, report = parser.parse_args(), Report()
+    for name in arguments.parts or parts:
+        parts[name](report, arguments.air_box)
     report.finish()

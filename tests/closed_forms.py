@@ -51,7 +51,9 @@ def magnet_field(sides, x):
 def gradient_error(solution, gradient):
     """Relative, in L² of the body."""
     degree = 2 * solution.order + 4  # scikit-fem has no higher rule than 9 on a tetrahedron.
-    basis = skfem.Basis(solution.mesh, solution.basis.elem, intorder=min(degree, 9 * (4 - len(solution.mesh.p))))
+    basis = skfem.Basis(
+        solution.mesh, solution.basis.elem, intorder=min(degree, 9 * (4 - len(solution.mesh.p)))
+    )
     exact = gradient(np.asarray(basis.global_coordinates()))
     error = basis.interpolate(solution.u).grad - exact
     return np.sqrt((error**2 * basis.dx).sum() / (exact**2 * basis.dx).sum())

@@ -147,15 +147,21 @@ def test_entries_of_touching_triangles_match_quadrature(other, order):
     trial, normal = corners_of(panels)[1], areas_and_normals(panels)[1][1]
     hats, (outer_points, _), (outer_weights, _) = gauss_points(corners_of(panels), 30)
     # The inner rule is collapsed at the point of the trial panel's first edge that is nearest to x.
-    shares = np.clip((outer_points - trial[0]) @ (trial[1] - trial[0]) / ((trial[1] - trial[0]) ** 2).sum(), 0, 1)
+    shares = np.clip(
+        (outer_points - trial[0]) @ (trial[1] - trial[0]) / ((trial[1] - trial[0]) ** 2).sum(), 0, 1
+    )
     exact = np.zeros((size, size)), np.zeros((size, panels.nodes.shape[1]))
-    for x, weighted, share in zip(outer_points, outer_weights[:, None] * element.densities_at(hats.T), shares, strict=True):
+    for x, weighted, share in zip(
+        outer_points, outer_weights[:, None] * element.densities_at(hats.T), shares, strict=True
+    ):
         halves = np.array([[[1 - share, share, 0], corner, [0, 0, 1]] for corner in np.eye(3)[:2]])
         inner_hats, y, weights = gauss_points(halves @ trial, 30)
         local, gaps = (inner_hats @ halves).reshape(-1, 3).T, x - y.reshape(-1, 3)
         r = np.linalg.norm(gaps, axis=1)
         exact[0][:] += np.outer(weighted, weights.ravel() / r @ element.densities_at(local))
-        exact[1][:] += np.outer(weighted, weights.ravel() * (gaps @ normal) / r**3 @ element.lagrange.values(local))
+        exact[1][:] += np.outer(
+            weighted, weights.ravel() * (gaps @ normal) / r**3 @ element.lagrange.values(local)
+        )
     for entries, reference in zip((single[:size, size:], double[:size, panels.nodes[1]]), exact, strict=True):
         assert np.abs(4 * np.pi * entries - reference).max() < 1e-4 * np.abs(reference).max()
 

@@ -67,7 +67,9 @@ class CurveKernels(DenseKernels):
         turned = gradient * chords
         return (np.array([turned.real, turned.imag]) ** 2 / np.abs(chords)) @ weights / 2
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
+    def potential(
+        self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY
+    ) -> Potential:
         return CurvePotential(panels, density, trace)
 
 

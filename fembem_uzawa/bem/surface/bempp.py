@@ -101,7 +101,9 @@ class BemppKernels(DenseKernels):
         layers = Layers(ClusterTree(panels), GAUSS_DEGREE[1], RESIDUAL_ACCURACY)
         return residual_squares(SurfacePotential(layers, density, trace))
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
+    def potential(
+        self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY
+    ) -> Potential:
         return CompiledKernels().potential(panels, density, trace, accuracy)
 
     def assemble(

@@ -21,6 +21,8 @@ class CompiledKernels:
     def bytes_needed(self, order: int, facets: int, coarse_facets: int) -> float:
         return TRIANGLE_BYTES[order] * facets
 
-    def potential(self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY) -> Potential:
+    def potential(
+        self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY
+    ) -> Potential:
         layers = Layers(ClusterTree(panels), FIELD_DEGREE, accuracy)
         return SurfacePotential(layers, density, trace)
