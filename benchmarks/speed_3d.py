@@ -1,4 +1,4 @@
-"""3D, beside NGSolve and a plain bempp-cl script: python benchmarks/speed_3d.py [PART ...] [--air-box SCRIPT].
+"""3D, beside other solvers: python benchmarks/speed_3d.py [PART ...] [--air-box SCRIPT].
 
 SCRIPT solves the TEAM problems in a box of air. It is called with a case, the ampere-turns and an order, and
 its last two words are its time, as in "8.0 s".
@@ -196,7 +196,7 @@ def storage(report, _):
                 panels = BoundarySpaces(mesh.boundary, order, 1.0).regions[0].panels
                 operators = NestedOperators(panels, accuracy)
                 operators.apply_double(panels.points[:, 0])
-                title = f"kB a triangle on a {name} cube of {len(mesh.boundary):,}, order {order}, to {accuracy:g}"
+                title = f"kB for each of {len(mesh.boundary):,} {name} triangles, order {order}, {accuracy:g}"
                 report(title, operators.nbytes / len(mesh.boundary) / 1e3, at_most=limit)
 
 
@@ -206,7 +206,7 @@ def fichera(report, _):
         history = fb.solve(problem, order=order, rtol=0, max_elements=elements).history
         late = history["elements"] >= elements / 20
         slope = np.polyfit(np.log(history["elements"][late]), np.log(history["error_h1"][late]), 1)[0]
-        title = f"Fichera, order {order}: {history['error_h1'][-1]:.1e} in {history['seconds'][-1]:.0f} s, at the rate"
+        title = f"Fichera, p = {order}: {history['error_h1'][-1]:.1e} in {history['seconds'][-1]:.0f} s; rate"
         report(title, -slope, at_least=least)
 
 

@@ -103,7 +103,7 @@ class _Recorder(Fields):
 
         def functional(weights: Floats) -> Functional:
             density = weights.T / spaces.element.mean_squares @ spaces.element.density_shapes.T
-            return [OverBoundary(0 * density, density / spaces.boundary.sizes[:, None])]
+            return [OverBoundary(0 * density, density / spaces.areas[:, None])]
 
         def compute() -> _Reading:
             centres = spaces.boundary.corners.mean(axis=2)

@@ -71,6 +71,8 @@ def checked_options(
     order = int(float(order))
     if order > 1 and (data.dim, backend) == (3, "bempp"):
         raise InputError(f'bempp-cl has no elements of order {order}. Give backend="compiled", or order=1.')
+    if (data.dim, backend) == (3, "bempp") and data.first_mesh.boundary.curvature:
+        raise InputError('bempp-cl has no curved faces. Give backend="compiled", or a straight mesh.')
     if max_elements is None:
         max_elements = MAX_ELEMENTS[data.dim] // order**2
     if finite_number(max_elements, "max_elements") < 0:

@@ -26,6 +26,8 @@ from .errors import InputError
 from .materials.air import AIR
 from .materials.law import Law
 from .mesh.checks import check_mesh
+from .mesh.curvature import lattice, positions
+from .mesh.quadratic import curvature_of, is_quadratic
 from .mesh.tags import own_copy, part_of
 from .mesh.triangulation import Triangulation
 from .sources.checks import check_source
@@ -84,7 +86,7 @@ class Problem:
         check_mesh(self.mesh)
         # The caller may go on to change these, while solutions still refer to this problem.
         copies = {name: _copied(getattr(self, name)) for name in ("material", "source", "applied", "coils")}
-        vars(self).update(copies, mesh=own_copy(self.mesh))
+        vars(self).update(copies, mesh=_own_mesh(self.mesh))
         vars(self)["_data"] = Data(self)
         self._data.check_sources()
 
@@ -102,7 +104,11 @@ class Problem:
             name: (np.asarray(facets), getattr(facets, "ori", None))
             for name, facets in (mesh.boundaries or {}).items()
         }
-        return {**self._arguments(), "mesh": (mesh.p, mesh.t, named, mesh.subdomains)}
+        return {
+            **self._arguments(),
+            "mesh": (mesh.p, mesh.t, named, mesh.subdomains),
+            "quadratic": is_quadratic(mesh),
+        }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         points, t, named, subdomains = state["mesh"]
@@ -110,9 +116,21 @@ class Problem:
             name: facets if sides is None else skfem.generic_utils.OrientedBoundary(facets, sides)
             for name, (facets, sides) in named.items()
         }
-        kind = skfem.MeshTri if len(points) == 2 else skfem.MeshTet
+        kinds = (
+            (skfem.MeshTri2, skfem.MeshTet2)
+            if state.pop("quadratic", False)
+            else (skfem.MeshTri, skfem.MeshTet)
+        )
+        kind = kinds[len(points) - 2]
         vars(self).update(state, mesh=kind(points, t, boundaries or None, subdomains))
         vars(self)["_data"] = Data(self)
+
+
+def _own_mesh(mesh: skfem.Mesh) -> skfem.Mesh:
+    straight = own_copy(mesh)
+    if not is_quadratic(mesh):
+        return straight
+    return type(mesh)(mesh.p.copy(), straight.t, straight.boundaries, straight.subdomains)
 
 
 def _copied(value: Any) -> Any:
@@ -127,9 +145,10 @@ class Data:
     """A problem's data in the one form that the solver uses."""
 
     def __init__(self, problem: Problem) -> None:
-        mesh = problem.mesh
+        curvature = curvature_of(problem.mesh)
+        mesh = own_copy(problem.mesh) if is_quadratic(problem.mesh) else problem.mesh
         self.dim = dim = len(mesh.p)
-        self.coils = placed_coils(problem.coils, mesh)
+        self.coils = placed_coils(problem.coils, problem.mesh)
         conducting = conducting_elements(self.coils, mesh)
         laws, owners = by_subdomain(
             problem.material, "material", mesh, lambda v, n: as_law(v, n, dim), conducting
@@ -142,8 +161,9 @@ class Data:
             raise InputError(
                 "All elements are AIR or carry a current, which leaves no body. Give some the material 1."
             )
-        #: The body's first mesh, whose elements are the roots of all later ones.
+        #: The body's first mesh, whose elements are the roots of all later ones. It is straight.
         self.mesh = mesh if in_body.all() else part_of(mesh, in_body)
+        self.curvature = curvature[in_body] if curvature and curvature.is_curved[in_body].any() else None
         #: The subdomains that reach outside the body.
         self.air = [str(name) for name, own in (mesh.subdomains or {}).items() if not in_body[own].all()]
         self.laws: list[Law] = [law for law in laws if law is not AIR]
@@ -185,6 +205,10 @@ class Data:
     @cached_property
     def box(self) -> tuple[Floats, Floats]:
         points = self.mesh.p[:, np.bincount(self.mesh.t.ravel(), minlength=self.mesh.p.shape[1]) > 0]
+        if self.curvature:
+            edges = lattice(self.dim + 1, 2)[0] / 2
+            corners = self.mesh.p[:, np.sort(self.mesh.t, axis=0).T]
+            points = positions(corners, self.curvature, edges).reshape(self.dim, -1)
         return points.min(axis=1), points.max(axis=1)
 
     @cached_property
@@ -211,7 +235,7 @@ class Data:
 
     @cached_property
     def first_mesh(self) -> Triangulation:
-        return Triangulation.of(self.mesh)
+        return Triangulation.of(self.mesh, self.curvature)
 
     @cached_property
     def circulations(self) -> Circulations:

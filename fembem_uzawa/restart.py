@@ -7,8 +7,9 @@ import skfem
 
 from .errors import InputError
 from .iteration.state import Level, State
+from .mesh.quadratic import vertices_of
 from .mesh.triangulation import Triangulation
-from .problem import Problem
+from .problem import Data, Problem
 from .solution import Solution
 
 # Norms are sums of squares, times powers of the elements' sizes.
@@ -16,18 +17,25 @@ MAGNITUDES = (1e-100, 1e100)
 
 
 def _same_elements(mesh: skfem.Mesh, other: skfem.Mesh) -> bool:
-    return np.array_equal(mesh.p, other.p) and np.array_equal(
+    return np.array_equal(mesh.p, vertices_of(other)) and np.array_equal(
         np.sort(mesh.t, axis=0), np.sort(other.t, axis=0)
     )
+
+
+def _same_bulges(data: Data, other: Data) -> bool:
+    own, others = (each.curvature.bulges if each.curvature else np.empty(0) for each in (data, other))
+    return np.array_equal(own, others)
 
 
 def first_mesh(problem: Problem, start: Solution | None) -> Triangulation:
     body = problem._data.mesh
     if start is None:
         return problem._data.first_mesh
-    if _same_elements(body, start._fields.data.mesh):
+    if _same_elements(body, start._fields.data.mesh) and _same_bulges(problem._data, start._fields.data):
         return start._fields.mesh.with_boundaries_of(body)
-    if _same_elements(body, start.mesh):
+    if _same_elements(body, start.mesh) and bool(problem._data.curvature) == bool(
+        start._fields.mesh.curvature
+    ):
         return problem._data.first_mesh
     raise InputError(
         "start was solved on another mesh. Pose the problem on start.problem.mesh, with AIR in the same "

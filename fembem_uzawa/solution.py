@@ -20,7 +20,7 @@ from .results.forces import force_on
 from .results.linkage import flux_linkage
 from .user_data import checked_points, finite_array
 
-PICKLE_FORMAT = 2
+PICKLE_FORMAT = 3
 
 
 class Solution:
@@ -58,7 +58,7 @@ class Solution:
 
     @property
     def mesh(self) -> skfem.Mesh:
-        """The body's final mesh, with the subdomains and named boundaries of the first."""
+        """The body's final mesh, with the subdomains and named boundaries of the first; curved if that is."""
         return self._fields.tagged_mesh
 
     @cached_property

@@ -29,7 +29,8 @@ def gradient_on(spaces: BoundarySpaces, source: Source, facets: Ints | slice = s
 class Jumps:
     """u − U = `trace` + `offset` and (A(∇u + g) − ∇U)·n = `flux`.
 
-    `circulating` is g on the facets (d, facets), or None. `gradients` has `gradient_on` for each source.
+    `circulating` is g on the straight facets (d, facets), or None. `gradients` has `gradient_on` for each
+    source.
     """
 
     def __init__(
@@ -81,17 +82,20 @@ class Jumps:
     @cached_property
     def _values(self) -> Floats:
         spaces, values = self.spaces, sample(self.data.jump, self.spaces.x)
-        tangential = np.zeros(spaces.x.shape) - (
-            0 if self.circulating is None else self.circulating[:, :, None]
-        )
+        slopes = np.zeros((spaces.dim - 1, *values.shape))
+        if self.circulating is not None:
+            corners = spaces.boundary.corners
+            slopes -= np.einsum("dfk,df->kf", corners[:, :, 1:] - corners[:, :, :1], self.circulating)[
+                :, :, None
+            ]
         for source, gradient, mask, offset in zip(
             self.data.sources, self.gradients, self._masks, self.offsets, strict=True
         ):
             if source.has_potential:
                 values = values + mask * (source.potential(spaces.x) - offset)
             else:
-                tangential += mask * gradient
-        return values + surface_potential(spaces, tangential) if tangential.any() else values
+                slopes += mask * (spaces.frames.tangents * gradient).sum(axis=1)
+        return values + surface_potential(spaces, slopes) if slopes.any() else values
 
     @cached_property
     def trace(self) -> Floats:
@@ -130,11 +134,8 @@ def _holds_source(spaces: BoundarySpaces, facets: Ints, source: Source) -> bool:
 
     def integrand(own: Ints, t: Floats) -> Floats:
         local, jacobian = on_simplex(t)
-        x, n = (corners[:, own] * local.T).sum(axis=2), boundary.normals[:, facets[own]]
-        H, r = (
-            source.H(x - source.inset * spaces.length * n) * jacobian * boundary.sizes[facets[own]],
-            x - poles[:, :, None],
-        )
+        x, n, scales = boundary.at(facets[own], local)
+        H, r = source.H(x - source.inset * spaces.length * n) * jacobian * scales, x - poles[:, :, None]
         k = r / np.linalg.norm(r, axis=1, keepdims=True) ** dim
         terms = (
             (H * n).sum(axis=0) * k

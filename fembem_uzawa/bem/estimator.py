@@ -34,6 +34,5 @@ def oscillation_of(spaces: BoundarySpaces, values: Floats) -> Floats:
     """‖(1 − Π)∇_Γ u₀‖² on each facet, with the derivative of a polynomial fit of degree p + 2 to `values`."""
     fit = Fit(spaces.order + 2, spaces.rule, spaces.weights)
     slopes = (values - values[:, :1]) @ fit.derivatives(spaces.rule).swapaxes(1, 2)
-    gradient = np.einsum("kdf,kfq->dfq", spaces.tangent_duals, slopes)
-    kept = spaces.density_values(spaces.project_density(gradient)).reshape(gradient.shape)
-    return ((gradient - kept) ** 2 * spaces.dx).sum(axis=(0, 2))
+    lost = slopes - spaces.element.project(slopes) @ spaces.element.density_shapes.T
+    return ((spaces.frames.duals * lost[:, None]).sum(axis=0) ** 2 * spaces.dx).sum(axis=(0, 2))

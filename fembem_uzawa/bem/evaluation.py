@@ -54,7 +54,7 @@ class ExteriorField:
             self._jumps = Jumps(jumps.data, spaces, jumps.circulating, subtracted, jumps.gradients)
         self._trace = trace + (jumps.trace - self._jumps.trace)
         values = spaces.density_values(density) + jumps.flux
-        remanent = (bodies.magnetization * spaces.boundary.normals).sum(axis=0)[:, None]
+        remanent = (bodies.magnetization[:, :, None] * spaces.normals).sum(axis=0)
         inside = (values + remanent) / np.where(self._charged, bodies.permeability, 1.0)[:, None]
         values -= np.where(self._charged[:, None], inside + jumps.own_flux, self._jumps.flux)
         self._density = spaces.project_density(values)
@@ -116,32 +116,31 @@ class ExteriorField:
     def _regions_at(self, x: Floats) -> Ints:
         labels, scaled = np.zeros(x.shape[1], np.int64), self._scaled(x)
         for label, cavity in enumerate(self._spaces.regions[1:], 1):
-            low, high = cavity.panels.points.min(axis=0), cavity.panels.points.max(axis=0)
+            points, bulges = cavity.panels.points, cavity.panels.bulges
+            margin = 0 if bulges is None else 2 * np.abs(bulges).max()
+            low, high = points.min(axis=0) - margin, points.max(axis=0) + margin
             if len(near := np.flatnonzero(((low <= scaled) & (scaled <= high)).all(axis=1))):
                 labels[near[self._indicators[label - 1].values(scaled[near]) > 0.5]] = label
         return labels
 
     @cached_property
     def _surface_layer(self) -> Locator:
-        """Flat simplices on the facets, widened to cover the points near them, also at convex edges."""
+        """Simplices on the facets, widened to cover the points near them, also at convex edges."""
         boundary = self._spaces.boundary
         h = boundary.sizes ** (1 / (self._spaces.dim - 1))
         apexes = boundary.corners.mean(axis=2) + h * boundary.normals
-        return Locator(np.dstack([boundary.corners, apexes]).swapaxes(1, 2), NEAR_SURFACE)
+        corners, curvature = np.dstack([boundary.corners, apexes]).swapaxes(1, 2), boundary.curvature
+        if curvature:  # The apex moves as the middle of the facet does.
+            middle = np.full((self._spaces.dim, 1), 1 / self._spaces.dim)
+            curvature = curvature.restricted(
+                np.tile(np.hstack([np.eye(len(middle)), middle]), (len(boundary), 1, 1))
+            )
+        return Locator(corners, NEAR_SURFACE, curvature)
 
     def _use_cauchy_data_near_surface(self, x: Floats, gradient: Floats) -> None:
         spaces = self._spaces
         facets, coordinates = self._surface_layer(x)
         near = (facets >= 0) & (coordinates[-1] < NEAR_SURFACE) & ~self._charged[facets]
-        facets = facets[near]
-        local = np.vstack([1 - coordinates[1:-1, near].sum(axis=0), coordinates[1:-1, near]])
-        normal, *tangential = (self._cauchy_data[:, facets] * spaces.element.densities_at(local)).sum(axis=2)
-        gradient[:, near] = normal * spaces.boundary.normals[:, facets] + tangential
-
-    @cached_property
-    def _cauchy_data(self) -> Floats:
-        """The normal derivative and the components of the tangential gradient, as densities by facet."""
-        spaces = self._spaces
-        return spaces.by_facet(
-            np.array([self._density, *(matrix @ self._trace for matrix in spaces.gradients)])
-        )
+        facets, local = facets[near], coordinates[:-1, near] + coordinates[-1, near] / spaces.dim
+        densities, traces = spaces.by_facet(self._density)[facets], self._trace[spaces.nodes[facets]]
+        gradient[:, near] = spaces.gradient_at(facets, local, densities, traces)

@@ -25,6 +25,10 @@ class Panels(NamedTuple):
     points: Floats  # (nodes, d), float64, C order; every node belongs to a panel
     nodes: Ints  # (panels, nodes per panel), int64, C order
     order: int
+    #: If some are curved: the `Curvature.bulges` (panels, edges, d) ...
+    bulges: Floats | None = None
+    #: ... and the sizes by which a density's polynomial is multiplied, to give its charge.
+    sizes: Floats | None = None
 
 
 class Operators(Protocol):

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 
 from ..arrays import Floats, Ints
 from ..mesh.boundary import Boundary
-from ..mesh.rows import row_keys
+from ..mesh.rows import number_nodes
 from .element import facet_element
 from .kernels import Panels
 
@@ -27,52 +27,49 @@ class Region(NamedTuple):
     bounded: bool
 
 
-def _number_nodes(vertices: Ints, steps: Ints) -> Ints:
-    """(facets, nodes). A node is the mean of p vertices, by which neighbours know it. Vertices come first."""
-    corners = np.array([np.repeat(np.arange(len(steps)), counts) for counts in steps.T])
-    ends = np.sort(vertices[:, corners], axis=2).reshape(-1, corners.shape[1])
-    keys = row_keys(np.column_stack([ends[:, 0] != ends[:, -1], ends]))
-    return np.unique(keys, return_inverse=True)[1].reshape(len(vertices), -1)
-
-
 class BoundarySpaces:
-    """A trace has a value at each node; a density has `element.size` coefficients on each facet."""
+    """A trace has a value at each node; a density has `element.size` coefficients on each facet.
+
+    On a curved facet a density is a polynomial over the stretch. Its products with the traces are then those
+    of the straight facet, and the integral kernels need no Jacobian.
+    """
 
     def __init__(self, boundary: Boundary, order: int, length: float) -> None:
         self.boundary, self.order, self.length, self.dim = boundary, order, length, len(boundary.corners)
         self.element = element = facet_element(self.dim, order)
-        self.nodes = _number_nodes(boundary.vertices, element.steps)
+        self.nodes = number_nodes(boundary.vertices, element.steps)
         self.node_count, self.density_count = int(self.nodes.max()) + 1, len(boundary) * element.size
         self.rule, self.weights = element.rule, element.weights
-        self.dx = np.outer(boundary.sizes, self.weights)
-
-    def points(self, local: Floats) -> Floats:
-        """(d, facets, n), from barycentric coordinates (d, n)."""
-        corners = self.boundary.corners
-        return corners[:, :, :1] + (corners - corners[:, :, :1]) @ local
+        self.frames = boundary.frames(self.rule)
+        self.stretches = self.frames.stretches if boundary.curvature else np.ones((1, 1))
+        self.dx = np.outer(boundary.sizes, self.weights) * self.stretches
 
     @cached_property
     def x(self) -> Floats:
         """The quadrature points."""
-        return self.points(self.rule)
+        return self.boundary.positions(self.rule)
 
     @cached_property
     def normals(self) -> Floats:
-        return np.broadcast_to(self.boundary.normals[:, :, None], self.x.shape)
+        return np.broadcast_to(self.frames.normals, self.x.shape)
 
     @cached_property
-    def tangent_duals(self) -> Floats:
-        """(d − 1, d, facets): the surface gradients of the barycentric coordinates but the first."""
-        corners = self.boundary.corners
-        frame = np.dstack([corners[:, :, 1:] - corners[:, :, :1], self.boundary.normals])
-        return np.linalg.inv(frame.transpose(1, 0, 2)).transpose(1, 2, 0)[:-1]
+    def areas(self) -> Floats:
+        return self.dx.sum(axis=1) if self.boundary.curvature else self.boundary.sizes
+
+    def gradient_at(self, facets: Ints, local: Floats, densities: Floats, traces: Floats) -> Floats:
+        """(d, n) at a point (d, n) in each of the facets, from their own coefficients of φ and the trace."""
+        frames, shapes = self.boundary.frames(local[:, :, None], facets), self.element.densities_at(local)
+        slopes = ((traces - traces[:, :1]) @ self.element.slopes * shapes).sum(axis=2)
+        normal = (densities * shapes).sum(axis=1) / frames.stretches[:, 0]
+        return np.einsum("kdn,kn->dn", frames.duals[..., 0], slopes) + normal * frames.normals[:, :, 0]
 
     def by_facet(self, density: Floats) -> Floats:
-        """A view (..., facets, size). The first coefficient is the mean."""
+        """A view (..., facets, size). The first coefficient is the flux over the straight size."""
         return density.reshape(*density.shape[:-1], -1, self.element.size)
 
     def density_values(self, density: Floats) -> Floats:
-        return self.by_facet(density) @ self.element.density_shapes.T
+        return self.by_facet(density) @ self.element.density_shapes.T / self.stretches
 
     def trace_values(self, trace: Floats) -> Floats:
         return trace[self.nodes] @ self.element.trace_shapes.T
@@ -81,15 +78,15 @@ class BoundarySpaces:
         """Values at the quadrature points, less their mean on each connected surface."""
         surfaces = self.boundary.surfaces
         integrals = np.bincount(surfaces, (values * self.dx).sum(axis=1))
-        return values - (integrals / np.bincount(surfaces, self.boundary.sizes))[surfaces, None]
+        return values - (integrals / np.bincount(surfaces, self.areas))[surfaces, None]
 
     def project_density(self, values: Floats) -> Floats:
         """The L² projection of values (..., facets, quadrature points), as (..., densities)."""
-        return self.element.project(values).reshape(*values.shape[:-2], -1)
+        return self.element.project(values * self.stretches).reshape(*values.shape[:-2], -1)
 
     def project_trace(self, values: Floats) -> Floats:
         """The L² projection of values (facets, quadrature points) onto Sᵖ(Γ)."""
-        return self._mass_factors.solve(self.load(values))
+        return self._mass_factors.solve(self.load(values / self.stretches))
 
     @cached_property
     def _mass_factors(self) -> Any:
@@ -103,7 +100,9 @@ class BoundarySpaces:
         result, new = self.by_facet(density)[parents], np.flatnonzero(np.bincount(parents)[parents] > 1)
         if self.element.size > 1:
             offsets = self.boundary.corners[:, new] - coarse.boundary.corners[:, parents[new], :1]
-            corners = np.einsum("kdf,dfc->kfc", coarse.tangent_duals[:, :, parents[new]], offsets)
+            sides = coarse.boundary.corners[:, parents[new]]
+            duals = np.linalg.pinv((sides[:, :, 1:] - sides[:, :, :1]).swapaxes(0, 1))
+            corners = np.einsum("fkd,dfc->kfc", duals, offsets)
             local = (corners / FINEST_CHILD).round() * FINEST_CHILD @ self.rule
             shapes = self.element.densities_at(np.concatenate([1 - local.sum(axis=0, keepdims=True), local]))
             result[new] = self.element.project(np.einsum("fqn,fn->fq", shapes, result[new]))
@@ -121,6 +120,7 @@ class BoundarySpaces:
         return coo_array((local.ravel(), (i.ravel(), j.ravel()))).tocsr()
 
     def trace_mass(self, weights: Floats | float = 1.0) -> csr_array:
+        """By the straight facets' measure."""
         block = (self.element.trace_shapes.T * self.weights) @ self.element.trace_shapes
         return self._matrix(np.multiply.outer(weights * self.boundary.sizes, block), self.nodes)
 
@@ -131,28 +131,46 @@ class BoundarySpaces:
         return self._matrix(np.multiply.outer(self.boundary.sizes, block))
 
     @cached_property
-    def gradients(self) -> list[csr_array]:
-        """The components of ∇_Γ, from traces to densities."""
-        blocks = np.einsum("kdf,knm->dfmn", self.tangent_duals, self.element.slopes)
-        return [self._matrix(block) for block in blocks]
+    def curls(self) -> list[csr_array]:
+        """The components of n × ∇_Γ, from traces to the nearest densities; on curves, d/ds."""
+        element, (along, _, _), sizes = self.element, self.frames, self.boundary.sizes[:, None]
+        turned = 1 / sizes[None, None] if self.dim == 2 else np.array([along[1], -along[0]]) / (2 * sizes)
+        if turned.shape[-1] == 1:
+            return [
+                self._matrix(block) for block in np.einsum("kdf,knm->dfmn", turned[..., 0], element.slopes)
+            ]
+        products = np.einsum(
+            "knq,qm->kqmn",
+            element.slopes @ element.density_shapes.T,
+            element.project(np.eye(len(self.weights))),
+        )
+        return [self._matrix(block) for block in np.tensordot(turned, products, ((0, 3), (0, 1)))]
+
+    def panels(self, facets: Ints, points: Floats, nodes: Ints) -> Panels:
+        """For the kernels, with the `points` (nodes, d) of those facets."""
+        curvature = self.boundary.curvature and self.boundary.curvature[facets]
+        if not (curvature and curvature.is_curved.any()):
+            return Panels(points / self.length, nodes, self.order)
+        bulges = np.ascontiguousarray(curvature.bulges.transpose(1, 2, 0)) / self.length
+        sizes = self.boundary.sizes[facets] / self.length ** (self.dim - 1)
+        return Panels(points / self.length, nodes, self.order, bulges, sizes)
 
     @cached_property
-    def curls(self) -> list[csr_array]:
-        """The components of n × ∇_Γ; on curves, the derivative by arc length."""
-        n = np.repeat(self.boundary.normals, self.element.size, axis=1)[:, :, None]
-        planes = [(0, 1)] if self.dim == 2 else [(1, 2), (2, 0), (0, 1)]
-        return [(self.gradients[j] * n[i] - self.gradients[i] * n[j]).tocsr() for i, j in planes]
+    def node_places(self) -> Floats:
+        """(facets, nodes, d). Vertices are not rounded."""
+        places, boundary = self.boundary.positions(self.element.nodes), self.boundary
+        places[:, :, : self.dim] = boundary.corners + (boundary.curvature.shifts if boundary.curvature else 0)
+        return places.transpose(1, 2, 0)
 
     @cached_property
     def regions(self) -> list[Region]:
         points = np.empty((self.node_count, self.dim))
-        points[self.nodes] = self.points(self.element.nodes).transpose(1, 2, 0)
-        points[self.nodes[:, : self.dim]] = self.boundary.corners.transpose(1, 2, 0)
+        points[self.nodes] = self.node_places
         labels = self.boundary.regions
         regions: list[Region] = []
         for facets in np.split(np.argsort(labels, kind="stable"), np.cumsum(np.bincount(labels))[:-1]):
             nodes, local = np.unique(self.nodes[facets], return_inverse=True)
-            panels = Panels(points[nodes] / self.length, local.reshape(len(facets), -1), self.order)
+            panels = self.panels(facets, points[nodes], local.reshape(len(facets), -1))
             densities = self.by_facet(np.arange(self.density_count))[facets].ravel()
             regions.append(Region(facets, nodes, densities, panels, bounded=bool(regions)))
         return regions

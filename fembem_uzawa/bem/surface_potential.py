@@ -26,16 +26,13 @@ def _antiderivative(element: FacetElement) -> tuple[Floats, Floats]:
     return fit.values(rule) @ inverse, fit.values(np.eye(dim)) @ inverse
 
 
-def surface_potential(spaces: BoundarySpaces, gradient: Floats) -> Floats:
-    """At the quadrature points, for a `gradient` (d, facets, n) whose tangential part has no circulation.
+def surface_potential(spaces: BoundarySpaces, slopes: Floats) -> Floats:
+    """At the quadrature points, for derivatives (d − 1, facets, n) by u and v that have no circulation.
 
     A polynomial is fitted on each facet. Their constants make them agree best at the vertices, and vanish at
     the first vertex of each surface, which refinement keeps.
     """
-    corners, dim = spaces.boundary.corners, spaces.dim
-    slopes = np.einsum("dfk,dfq->fkq", corners[:, :, 1:] - corners[:, :, :1], gradient).reshape(
-        corners.shape[1], -1
-    )
+    dim, slopes = spaces.dim, np.hstack(list(slopes))
     values, at_corners = (slopes @ matrix.T for matrix in _antiderivative(spaces.element))
     vertices, means = spaces.nodes[:, :dim], at_corners.mean(axis=1, keepdims=True)
     pinned = np.full(spaces.boundary.surfaces.max() + 1, vertices.max())

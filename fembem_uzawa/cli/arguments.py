@@ -102,10 +102,16 @@ def _example(parser: argparse.ArgumentParser) -> None:
 
 
 def _mesh(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("mesh", metavar="MESH", help="a mesh of the body: .msh, .vtu, .inp, ...")
     parser.add_argument(
-        "--scale", type=_number, default=1.0, help="the file's unit in metres: 1e-3 for mm (default 1)"
+        "mesh", metavar="MESH", help="a mesh or a CAD model of the body: .msh, .vtu, .inp, .step, ..."
     )
+    parser.add_argument(
+        "--scale",
+        type=_number,
+        help="the file's unit in metres: 1e-3 for mm (default 1; STEP states its own)",
+    )
+    parser.add_argument("--curved", action="store_true", default=None, help="keep second-order cells curved")
+    parser.add_argument("--size", type=_number, help="for a CAD model: the largest element, in metres")
 
 
 def _solve(parser: argparse.ArgumentParser) -> None:

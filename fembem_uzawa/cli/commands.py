@@ -4,6 +4,8 @@ import inspect
 from argparse import Namespace
 from typing import Any
 
+import skfem
+
 from .. import examples, team
 from ..applied import uniform_field
 from ..errors import InputError
@@ -67,8 +69,12 @@ def _method(arguments: Namespace) -> Uzawa | None:
     return None
 
 
+def _mesh(arguments: Namespace) -> skfem.Mesh:
+    return load_mesh(arguments.mesh, arguments.scale, curved=arguments.curved, size=arguments.size)
+
+
 def solve(arguments: Namespace) -> Status:
-    mesh = load_mesh(arguments.mesh, arguments.scale)
+    mesh = _mesh(arguments)
     dim, regions = len(mesh.p), mesh.subdomains or {}
     for option, vector in [("--field", arguments.field), *(("--probe", x) for x in arguments.probe)]:
         if vector is not None and len(vector) != dim:
@@ -89,12 +95,14 @@ def solve(arguments: Namespace) -> Status:
         arguments,
         {},
         {kind: {"quantity": "B"} for kind in (["field"] if dim == 2 else ["field", "surface"])},
-        lambda solution: f"{solution!r}\n\n{magnetic_report(solution, arguments.probe, arguments.scale)}",
+        lambda solution: (
+            f"{solution!r}\n\n{magnetic_report(solution, arguments.probe, arguments.scale or 1.0)}"
+        ),
     )
 
 
 def info(arguments: Namespace) -> Status:
-    say(mesh_report(load_mesh(arguments.mesh, arguments.scale)))
+    say(mesh_report(_mesh(arguments)))
     return Status.DONE
 
 

@@ -9,15 +9,20 @@ import skfem
 from .. import team
 from ..arrays import Floats
 from ..iteration.history import with_error_bar
-from ..mesh.simplices import determinants
+from ..mesh.curvature import measures
+from ..mesh.quadratic import curvature_of, vertices_of
 from ..solution import Solution
 
 
 def mesh_report(mesh: skfem.Mesh) -> str:
     dim, count = len(mesh.p), mesh.t.shape[1]
-    sizes = np.abs(determinants(mesh.p[:, mesh.t])) / math.factorial(dim)
+    sizes = measures(mesh.p[:, np.sort(mesh.t, axis=0).T], curvature := curvature_of(mesh))
     cells, measure = ("triangles", "area") if dim == 2 else ("tetrahedra", "volume")
-    lines = [f"{dim}D mesh of {count:,} {cells} and {mesh.p.shape[1]:,} points, {measure} {sizes.sum():.6g}"]
+    lines = [
+        f"{dim}D mesh of {count:,} {cells} and {vertices_of(mesh).shape[1]:,} points, {measure} "
+        f"{sizes.sum():.6g}"
+    ]
+    lines += [f"{curvature.is_curved.sum():,} of the {cells} are curved"] if curvature else []
     lines += [f"{axis} from {x.min():.6g} to {x.max():.6g}" for axis, x in zip("xyz", mesh.p, strict=False)]
     if not mesh.subdomains:
         return "\n".join([*lines, "", "no regions"])

@@ -2,7 +2,7 @@
 
 The flux is projected onto polynomials on each element, and its divergence and jumps are those of the
 projection. That is exact for constant coefficients, needs no derivative of a law, and never evaluates a law
-on a facet, where it may jump.
+on a facet, where it may jump. On a curved mesh this is done with the flux that acts on the straight one.
 """
 
 from typing import NamedTuple
@@ -28,14 +28,19 @@ class Residuals(NamedTuple):
 def residuals(
     operator: InteriorOperator, response: Response, rule: Floats, weights: Floats, outer_flux: Floats
 ) -> Residuals:
-    """`outer_flux` (facets, n) is φ₀ + φ, at the barycentric points `rule` of the oriented facets of Γ."""
+    """`outer_flux` (facets, n) is φ₀ + φ at the points `rule` of the oriented facets, by straight measure."""
     space, (flux, lower) = operator.space, response
     dim, inverse, boundary = space.dim, space.mapping.invA, space.triangulation.boundary
-    degree, fit = operator.fit_degree, operator.fit
+    degree, fit, stretches = operator.fit_degree, operator.fit, np.ones(1)
+    if space.triangulation.curvature:
+        stretches = operator.bending.measure(np.ones(operator.dx.shape))
+        flux = operator.bending.straight_vector(flux * stretches)
 
     if degree > 0:
         slopes = fit.derivatives(operator.rule)
-        divergence = np.sum([dot(inverse[k][:, :, None], flux) @ slopes[k].T for k in range(dim)], axis=0)
+        divergence = (
+            np.sum([dot(inverse[k][:, :, None], flux) @ slopes[k].T for k in range(dim)], axis=0) / stretches
+        )
         lower = -divergence if lower is None else lower - divergence
     volume = (
         np.zeros(len(space.sizes)) if lower is None else np.einsum("eq,eq,eq->e", lower, lower, operator.dx)
@@ -57,7 +62,8 @@ def residuals(
     on_boundary = fit.values((np.eye(dim + 1)[boundary.local].swapaxes(1, 2) @ rule).swapaxes(0, 1))
     inner_flux = np.einsum("fpq,fq->fp", on_boundary, dot(boundary.normals[:, :, None], flux[:, elements]))
     sides[boundary.facets.sides, elements] = (outer_flux - inner_flux) ** 2 @ weights
-    return Residuals(volume, sides * (dim * space.sizes) / heights, normals, heights)
+    sides *= dim * space.straight_sizes / heights
+    return Residuals(volume, sides, normals, heights * (space.sizes / space.straight_sizes))
 
 
 def eta_squared(space: Space, parts: Residuals) -> Floats:

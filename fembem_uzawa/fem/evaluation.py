@@ -18,7 +18,7 @@ class InteriorField:
     @cached_property
     def locate(self) -> Locator:
         mesh = self._space.triangulation
-        return Locator(mesh.points[:, mesh.t])
+        return Locator(mesh.points[:, mesh.t], curvature=mesh.curvature)
 
     def __call__(self, elements: Ints, local: Floats) -> tuple[Floats, Floats]:
         """Values (n,) and gradients (d, n), at barycentric coordinates (d + 1, n) in the `elements`."""

@@ -44,6 +44,8 @@ def _quadrature_degree(data: Data, space: Space, with_mass: bool) -> int:
             k for k in degrees if len(quadrature(space.dim, k)[1]) * len(space.triangulation) <= SAMPLES
         ]
         return max(affordable, default=2 * space.order)
+    if data.curvature:  # Exact for a constant flux, and for the volume.
+        return max(2 * space.order, space.dim)
     if with_mass or (space.order > 1 and not data.linear):
         return 2 * space.order
     return max(2 * space.order - 2, 1)
@@ -58,11 +60,12 @@ class InteriorOperator:
         self.fit_degree = min(self.degree // 2, space.order)
         self.rule, self.weights = quadrature(space.dim, self.degree)
         self.basis = space.basis(self.rule, self.weights)
-        self.dx: Floats = self.basis.dx
+        self.bending = space.bending(slice(None), self.rule)
+        self.dx: Floats = self.bending.measure(self.basis.dx.copy())
 
     @cached_property
     def x(self) -> Floats:
-        return np.asarray(self.basis.global_coordinates())
+        return self.space.points(slice(None), self.rule)
 
     @cached_property
     def fit(self) -> Fit:
@@ -70,7 +73,7 @@ class InteriorOperator:
         return Fit(self.fit_degree, self.rule, self.weights)
 
     def field(self, u: Floats, circulating: Floats | None = None) -> Field:
-        return Field(*self.space.evaluate(u, slice(None), self.rule, circulating))
+        return Field(*self.space.evaluate(u, slice(None), self.rule, circulating, self.bending))
 
     def _piecewise(
         self, items: Sequence[Any], owners: Ints, evaluate: Callable[[Any, Any], Floats]
@@ -132,7 +135,7 @@ class InteriorOperator:
 
     def load(self, flux: Floats | None, lower: Floats | None) -> Floats:
         """∫ flux·∇v + lower v, for each basis function v."""
-        weighted = [None if part is None else part * self.dx for part in (flux, lower)]
+        weighted = self._weighted(flux), None if lower is None else lower * self.dx
         return skfem.LinearForm(lambda v, _: _tested(v, *weighted)).assemble(self._unweighted_basis)
 
     def matrix(
@@ -148,16 +151,20 @@ class InteriorOperator:
                 return known.pop((id(v), id(u)))
             if trial[0] is not u:  # scikit-fem pairs each u with all v in turn.
                 lower = [dot(drift, u.grad)] if drift is not None else []
-                lower += [mass * np.asarray(u)] if mass is not None else []
+                lower += [mass * self.dx * np.asarray(u)] if mass is not None else []
                 flux = None if weighted is None else apply(weighted, u.grad)
-                trial[:] = u, (flux, sum(lower) * self.dx if lower else None)
+                trial[:] = u, (flux, sum(lower) if lower else None)
             entries = _tested(v, *trial[1])
             if symmetric and u is not v:
                 known[id(u), id(v)] = entries
             return entries
 
-        weighted = None if diffusion is None else diffusion * self.dx
+        weighted = None if diffusion is None else self.bending.straight_tensor(diffusion * self.dx)
+        drift = self._weighted(drift)
         return csr_array(skfem.BilinearForm(form).assemble(self._unweighted_basis))
+
+    def _weighted(self, vector: Floats | None) -> Floats | None:
+        return None if vector is None else self.bending.straight_vector(vector * self.dx)
 
     @cached_property
     def _unweighted_basis(self) -> skfem.CellBasis:

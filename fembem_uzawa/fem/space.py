@@ -1,4 +1,4 @@
-"""The space Sᵖ on scikit-fem."""
+"""The space Sᵖ on scikit-fem, which sees the straight mesh."""
 
 from functools import cached_property
 
@@ -6,10 +6,12 @@ import numpy as np
 import skfem
 from scipy.sparse import coo_array, csr_array
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..mesh.bisection import extend_to_midpoints
+from ..mesh.curvature import measures, positions
 from ..mesh.triangulation import Refinement, Triangulation
 from ..polynomials import Fit
+from .bending import Bending
 from .cubic import ElementTetP3
 
 ELEMENTS = {
@@ -44,8 +46,33 @@ class Space:
         return skfem.MappingAffine(self.mesh)
 
     @cached_property
-    def sizes(self) -> Floats:
+    def straight_sizes(self) -> Floats:
         return np.abs(self.mapping.detA) / (2 if self.dim == 2 else 6)
+
+    @cached_property
+    def sizes(self) -> Floats:
+        mesh = self.triangulation
+        return measures(mesh.points[:, mesh.t.T], mesh.curvature) if mesh.curvature else self.straight_sizes
+
+    def bending(self, elements: Ints | slice, local: Floats) -> Bending:
+        """Of the curved ones among the elements, at coordinates as in `points`."""
+        if (curvature := self.triangulation.curvature) is None:
+            return Bending.none(self.dim, local.shape[-1])
+        curved = np.flatnonzero(self._is_curved[elements])
+        numbers = np.arange(len(self.triangulation))[elements][curved]
+        slopes = curvature[numbers].slopes(local if local.ndim == 2 else local[:, curved])
+        return Bending.of(curved, np.einsum("kdeq,kse->sdeq", slopes, self.mapping.invA[:, :, numbers]))
+
+    @cached_property
+    def _is_curved(self) -> Bools:
+        assert self.triangulation.curvature is not None
+        return self.triangulation.curvature.is_curved
+
+    def scales(self, elements: Ints | slice, local: Floats) -> Floats:
+        """(elements, n): what turns weights of sum 1 into those of an integral."""
+        return self.bending(elements, local).measure(
+            np.outer(self.straight_sizes[elements], np.ones(local.shape[-1]))
+        )
 
     def basis(self, points: Floats, weights: Floats) -> skfem.CellBasis:
         """For a barycentric rule with weights of sum 1."""
@@ -56,15 +83,23 @@ class Space:
 
     def points(self, elements: Ints | slice, local: Floats) -> Floats:
         """(d, elements, n), from barycentric coordinates (d + 1, n) or (d + 1, elements, n)."""
-        corners = self.triangulation.points[:, self.triangulation.t[:, elements], None]
-        return corners[:, 0] + sum((corners[:, k] - corners[:, 0]) * local[k] for k in range(1, self.dim + 1))
+        mesh = self.triangulation
+        return positions(
+            mesh.points[:, mesh.t.T[elements]], mesh.curvature and mesh.curvature[elements], local
+        )
 
     def evaluate(
-        self, u: Floats, elements: Ints | slice, local: Floats, circulating: Floats | None = None
+        self,
+        u: Floats,
+        elements: Ints | slice,
+        local: Floats,
+        circulating: Floats | None = None,
+        bending: Bending | None = None,
     ) -> tuple[Floats, Floats]:
         """u (elements, n) and ∇u + g (d, elements, n), at coordinates as in `points`.
 
-        `circulating` is g (d, roots): the part of the field that has no potential.
+        `circulating` is g (d, roots): the part of the field that has no potential, on the straight mesh.
+        `bending` is that of the same arguments, if it is at hand.
         """
         coefficients = u[self.element_dofs[:, elements]]
         level = coefficients[0].copy()
@@ -78,7 +113,7 @@ class Space:
         gradient = np.einsum("kde,keq->deq", self.mapping.invA[:, :, elements], slopes)
         if circulating is not None:
             gradient += circulating[:, self.triangulation.roots[elements], None]
-        return values + level[:, None], gradient
+        return values + level[:, None], (bending or self.bending(elements, local)).gradient(gradient)
 
     def from_nodes(self, values: Floats) -> Floats:
         """The function with `values` (elements, n) at each element's nodes."""
@@ -90,7 +125,8 @@ class Space:
     def nodes(self) -> Floats:
         """(d, size): the places of the degrees of freedom."""
         nodes = np.array([self.from_nodes(x) for x in self.points(slice(None), self.local_nodes)])
-        nodes[:, : self.triangulation.points.shape[1]] = self.triangulation.points
+        if self.triangulation.curvature is None:
+            nodes[:, : self.triangulation.points.shape[1]] = self.triangulation.points
         return nodes
 
     def prolong(self, u: Floats, coarse: "Space", refinement: Refinement) -> Floats:

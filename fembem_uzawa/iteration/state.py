@@ -173,7 +173,7 @@ class State(Releasable):
     def residuals(self, response: Response) -> Residuals:
         level, spaces = self.level, self.level.spaces
         outer_flux = level.jumps.flux + spaces.density_values(self.phi)
-        return residuals(level.interior, response, spaces.rule, spaces.weights, outer_flux)
+        return residuals(level.interior, response, spaces.rule, spaces.weights, outer_flux * spaces.stretches)
 
     def residual(self, exterior_flux: Floats) -> Floats:
         """f − 𝒜u + γ₀′(φ₀ + φ), where `exterior_flux` is φ tested with the traces."""

@@ -60,14 +60,15 @@ def _integrate(state: State, elements: Ints, corners: Floats) -> Floats:
     space = state.level.space
     low, high = (quadrature(space.dim, 2 * space.order + extra) for extra in (0, 3))
     local = corners @ np.hstack([low[0], high[0]])
-    x, sizes = space.points(elements, local), space.sizes[elements]
+    x = space.points(elements, local)
     value, gradient = space.evaluate(state.u, elements, local)
     # Differences must stay inside the element, since its sides may hold a kink or a branch cut.
     step = 0.003 * local.min(axis=0) / np.abs(space.mapping.invA[:, :, elements]).sum(axis=(0, 1))[:, None]
     squares = (state.level.data.exact["interior"](x) - value - state.shift) ** 2
     squares += ((_exact_gradient(state, "interior", x, step) - gradient) ** 2).sum(axis=0)
+    squares *= space.scales(elements, local)
     rough, fine = squares[:, : len(low[1])] @ low[1], squares[:, len(low[1]) :] @ high[1]
-    return sizes * np.array([fine, np.abs(fine - rough)])
+    return np.array([fine, np.abs(fine - rough)])
 
 
 def _halved(corners: Floats) -> Floats:

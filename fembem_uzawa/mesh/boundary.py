@@ -7,9 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Floats, Ints
+from .curvature import Curvature, cofactors, flattened, positions, tangents
 from .simplices import facet_normals
 from .topology import connected_parts
 from .winding import winding_numbers
+
+# A curved boundary is cut into up to so many flat pieces, to tell on which side of it a point lies.
+MOST_PIECES = 50_000
 
 
 class Sides(NamedTuple):
@@ -25,6 +29,20 @@ class Ancestor(NamedTuple):
     vertices: Ints  # (facets, d)
     sizes: Floats
     parents: Ints  # facets of the stage before
+
+
+class Frames(NamedTuple):
+    """At points of facets, as arrays (..., facets, n). On a straight boundary n is 1."""
+
+    tangents: Floats  # (d − 1, d, ...): the derivatives by the barycentric coordinates but the first
+    normals: Floats  # (d, ...)
+    stretches: Floats  # the measure, over that of the straight facet
+
+    @property
+    def duals(self) -> Floats:
+        """(d − 1, d, ...): the surface gradients of those coordinates."""
+        scaled, determinants = cofactors(np.concatenate([self.tangents, self.normals[None]]))
+        return scaled[:-1] / determinants
 
 
 def scaled_normals(corners: Floats) -> Floats:
@@ -45,7 +63,11 @@ def oriented_corners(points: Floats, t: Ints, facets: Sides) -> Ints:
 
 @dataclass(frozen=True)
 class Boundary:
-    """Γ. A surface is a connected part of it; region 0 is the unbounded one, and the others are cavities."""
+    """Γ. A surface is a connected part of it; region 0 is the unbounded one, and the others are cavities.
+
+    `corners`, `sizes` and `normals` are those of the straight facets; `positions` and `frames` follow the
+    curved.
+    """
 
     facets: Sides
     local: Ints  # (facets, d): the oriented vertices, as positions in the element
@@ -54,23 +76,34 @@ class Boundary:
     surfaces: Ints  # the surface of each facet
     surface_regions: Ints  # the region that each surface faces
     lineage: tuple[Ancestor, ...]  # from the first boundary to this one
+    curvature: Curvature | None = None
 
     @classmethod
     def of(
-        cls, points: Floats, t: Ints, facets: Sides, coarse: "tuple[Boundary, Ints] | None" = None
+        cls,
+        points: Floats,
+        t: Ints,
+        facets: Sides,
+        curvature: Curvature | None = None,
+        coarse: "tuple[Boundary, Ints] | None" = None,
     ) -> "Boundary":
-        """`coarse` is the boundary that this one refines, with each facet's parent in it."""
+        """`curvature` is the elements'. `coarse` is the boundary before, with each facet's parent in it."""
         local = oriented_corners(points, t, facets)
         vertices = t[local, facets.elements[:, None]]
         corners = points[:, vertices]
         sizes = np.linalg.norm(scaled_normals(corners), axis=0)
+        bent = curvature_on(curvature, facets, local)
         if coarse is None:
             surfaces = connected_parts(vertices)
             first = Ancestor(vertices, sizes, np.arange(len(sizes)))
-            return cls(facets, local, vertices, corners, surfaces, _regions(corners, surfaces), (first,))
+            return cls(
+                facets, local, vertices, corners, surfaces, _regions(corners, bent, surfaces), (first,), bent
+            )
         old, parents = coarse
         lineage = old.lineage + ((Ancestor(vertices, sizes, parents),) if len(parents) > len(old) else ())
-        return cls(facets, local, vertices, corners, old.surfaces[parents], old.surface_regions, lineage)
+        return cls(
+            facets, local, vertices, corners, old.surfaces[parents], old.surface_regions, lineage, bent
+        )
 
     def __len__(self) -> int:
         return len(self.vertices)
@@ -100,7 +133,37 @@ class Boundary:
 
     def regions_at(self, x: Floats) -> Ints:
         """The region of each point (d, n) outside the body."""
-        return _innermost_cavities(self.corners, self.surfaces, x)
+        if not self.surface_regions.any():
+            return np.zeros(x.shape[1], np.int64)
+        pieces, owners = flattened(self.corners, self.curvature, MOST_PIECES)
+        return _innermost_cavities(pieces, self.surfaces[owners], x)
+
+    def positions(self, local: Floats, facets: Ints | slice = slice(None)) -> Floats:
+        """(d, facets, n), from barycentric coordinates (d, n) or (d, facets, n)."""
+        return positions(self.corners[:, facets], self.curvature and self.curvature[facets], local)
+
+    def frames(self, local: Floats, facets: Ints | slice = slice(None)) -> Frames:
+        along = tangents(self.corners[:, facets], self.curvature and self.curvature[facets], local)
+        scaled = facet_normals(np.concatenate([0 * along[:1], along]).swapaxes(0, 1)) / len(along)
+        sizes = np.linalg.norm(scaled, axis=0)
+        return Frames(along, scaled / sizes, sizes / self.sizes[facets, None])
+
+    def at(self, facets: Ints, local: Floats) -> tuple[Floats, Floats, Floats]:
+        """At a point (d, n) in each of the facets: its place, its normal, and size times stretch."""
+        _, normals, stretches = self.frames(local[:, :, None], facets)
+        return (
+            self.positions(local[:, :, None], facets)[:, :, 0],
+            normals[:, :, 0],
+            stretches[:, 0] * self.sizes[facets],
+        )
+
+
+def curvature_on(curvature: Curvature | None, facets: Sides, local: Ints) -> Curvature | None:
+    """That of the facets with the `local` vertices, from the elements'. None if they are all straight."""
+    if curvature is None:
+        return None
+    own = curvature[facets.elements].restricted(np.eye(local.shape[1] + 1)[local].swapaxes(1, 2))
+    return own if own.is_curved.any() else None
 
 
 def surface_boxes(corners: Floats, surfaces: Ints) -> tuple[Floats, Floats]:
@@ -119,7 +182,9 @@ def _enclosed_volumes(corners: Floats, surfaces: Ints) -> Floats:
     return np.bincount(surfaces, cones)
 
 
-def _regions(corners: Floats, surfaces: Ints) -> Ints:
+def _regions(corners: Floats, curvature: Curvature | None, surfaces: Ints) -> Ints:
+    corners, owners = flattened(corners, curvature, MOST_PIECES)
+    surfaces = surfaces[owners]
     walls = _enclosed_volumes(corners, surfaces) < 0
     regions = np.cumsum(walls)
     one_facet = np.unique(surfaces, return_index=True)[1]

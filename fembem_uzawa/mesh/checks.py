@@ -9,18 +9,25 @@ import skfem
 from ..arrays import Floats, Ints
 from ..errors import InputError
 from .contacts import check_contacts
-from .rows import equal_neighbours
+from .curvature import Curvature, cofactors, lattice, positions, tangents
+from .quadratic import curvature_of, edge_table, is_quadratic, vertices_of
+from .rows import equal_neighbours, number_nodes
 from .simplices import ROUNDING, determinants, facet_normals, place
 
 # A cell lower than this fraction of its length leaves hardly a digit in its stiffness matrix.
 FLAT = 1e-12
+# A curved cell's Jacobian is sampled on a lattice of this order, and must exceed this share of the straight
+# one's.
+STRETCH_SAMPLES, LEAST_STRETCH = 6, 1e-6
+# A curved boundary is searched for contacts in up to about so many flat pieces.
+MOST_PIECES = 100_000
 
 
 def check_mesh(mesh: skfem.Mesh) -> None:
-    """Raise InputError unless `mesh` is a conforming mesh of straight triangles or tetrahedra."""
+    """Raise InputError unless `mesh` is a conforming mesh of straight or quadratic simplices."""
     _check_kind(mesh)
     _check_arrays(mesh.p, mesh.t)
-    points, cells = mesh.p, np.sort(mesh.t, axis=0)
+    points, cells = vertices_of(mesh), np.sort(mesh.t, axis=0)
     signs = _orientations(points, cells)
     # Facet k of a cell lacks its corner k. `outward` says whether the facet's normal leaves the cell.
     facets = np.hstack([np.delete(cells, k, axis=0) for k in range(len(cells))])
@@ -30,17 +37,70 @@ def check_mesh(mesh: skfem.Mesh) -> None:
         raise InputError(_bad_neighbours(points, cells, facets, outward))
     outer = np.ones(len(outward), dtype=bool)
     outer[first] = outer[second] = False
-    check_contacts(points, facets[:, outer], outward[outer])
+    if (curvature := _checked_curvature(mesh, points[:, cells.T])) is None:
+        check_contacts(points, facets[:, outer], outward[outer])
+        return
+    sides, owners = np.divmod(np.flatnonzero(outer), cells.shape[1])
+    corners = np.array([np.delete(np.eye(len(cells)), side, axis=1) for side in range(len(cells))])[sides]
+    _check_curved_contacts(points, facets[:, outer], outward[outer], curvature[owners].restricted(corners))
+
+
+def _checked_curvature(mesh: skfem.Mesh, corners: Floats) -> Curvature | None:
+    if not is_quadratic(mesh):
+        return None
+    if (edges := mesh.p.shape[1] - vertices_of(mesh).shape[1]) != edge_table(mesh)[0].shape[1]:
+        raise InputError(
+            f"The second-order mesh has {edges} nodes for its {edge_table(mesh)[0].shape[1]} edges. Give "
+            "each "
+            "edge one, as from_mesh does."
+        )
+    if (curvature := curvature_of(mesh)) is not None:
+        inverted = np.flatnonzero(least_stretches(corners, curvature) <= LEAST_STRETCH)
+        for cell in inverted[:1]:
+            raise InputError(
+                f"The curved cell {cell} of the mesh, at {place(corners[:, cell])}, is inverted: an edge "
+                "bends "
+                f"through it ({len(inverted)} in all). Use smaller cells there, or untangle them (gmsh: "
+                "Mesh.HighOrderOptimize)."
+            )
+    return curvature
+
+
+def least_stretches(corners: Floats, curvature: Curvature) -> Floats:
+    """The least ratio of each element's Jacobian to the straight one's."""
+    result, curved = np.ones(corners.shape[1]), np.flatnonzero(curvature.is_curved)
+    local = lattice(corners.shape[2], STRETCH_SAMPLES)[0] / STRETCH_SAMPLES
+    for some in np.array_split(curved, 1 + len(curved) // 10_000):
+        bent, straight = (cofactors(tangents(corners[:, some], c, local))[1] for c in (curvature[some], None))
+        result[some] = (bent / straight).min(axis=1)
+    return result
+
+
+def _check_curved_contacts(points: Floats, facets: Ints, outward: Floats, curvature: Curvature) -> None:
+    """On flat pieces of the facets. Coarse ones can cross a narrow gap, so finer ones have the last word."""
+    finest = int(np.clip((MOST_PIECES / len(outward)) ** (1 / (len(points) - 1)), 3, 16))
+    for order in 2, finest:
+        steps, pieces = lattice(len(points), order)
+        nodes = number_nodes(facets.T, steps)
+        places = np.empty((len(points), nodes.max() + 1))
+        places[:, nodes] = positions(points[:, facets.T], curvature, steps / order)
+        try:
+            return check_contacts(
+                places, nodes[:, pieces].reshape(-1, len(points)).T, outward.repeat(len(pieces))
+            )
+        except InputError:
+            if order == finest:
+                raise
 
 
 def _check_kind(mesh: object) -> None:
-    if getattr(mesh, "elem", None) in (skfem.ElementTriP1, skfem.ElementTetP1):
+    if getattr(mesh, "elem", None) in (skfem.ElementTriP1, skfem.ElementTetP1) or is_quadratic(mesh):
         return
     if isinstance(mesh, str | PathLike):
         cure = "Read the file with load_mesh(path)."
     elif isinstance(mesh, skfem.MeshTri | skfem.MeshTet):
         plain = "MeshTri" if isinstance(mesh, skfem.MeshTri) else "MeshTet"
-        cure = f"Straighten a second-order mesh with skfem.{plain}.from_mesh(mesh)."
+        cure = f"Make a plain mesh of it with skfem.{plain}.from_mesh(mesh)."
     elif isinstance(mesh, skfem.MeshQuad):
         cure = "Split its cells with mesh.to_meshtri()."
     elif hasattr(mesh, "to_meshtet"):
@@ -48,7 +108,7 @@ def _check_kind(mesh: object) -> None:
     else:
         cure = "Build one from points and cells, or read a file with load_mesh(path)."
     raise InputError(
-        f"mesh must be a first-order skfem MeshTri or MeshTet, not {type(mesh).__name__}. {cure}"
+        f"mesh must be a skfem MeshTri, MeshTet, MeshTri2 or MeshTet2, not {type(mesh).__name__}. {cure}"
     )
 
 

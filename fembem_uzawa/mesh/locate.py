@@ -2,35 +2,105 @@
 
 import numpy as np
 
-from ..arrays import Floats, Ints
+from ..arrays import Bools, Floats, Ints
 from ..jit import in_threads, kernel
 from .box_tree import BoxTree
+from .curvature import Curvature, edges_of
 
 # A point counts as inside if rounding its coordinates by this factor could have put it outside.
 ROUNDING = 4 * np.finfo(float).eps
+# In a curved simplex Newton's method rounds so many times more, and takes at most so many steps.
+NEWTON_ROUNDING, NEWTON_STEPS = 8, 25
 
 
 class Locator:
     """`corners` is (d, d + 1, simplices). Each simplex is widened by `margin`, in barycentric coordinates."""
 
-    def __init__(self, corners: Floats, margin: float = 0.0) -> None:
-        dim = len(corners)
-        self._rounding = ROUNDING * np.abs(corners).max(axis=(0, 1))
-        low, high = corners.min(axis=1).T, corners.max(axis=1).T
+    def __init__(self, corners: Floats, margin: float = 0.0, curvature: Curvature | None = None) -> None:
+        dim, hull, self._maps = len(corners), corners, None
+        if curvature is not None:
+            own, (first, second) = corners.swapaxes(1, 2), edges_of(dim + 1)
+            moved = own + curvature.shifts
+            # A quadratic simplex lies in the hull of its Bézier points.
+            hull = np.dstack(
+                [moved, (moved[:, :, first] + moved[:, :, second]) / 2 + 2 * curvature.bulges]
+            ).swapaxes(1, 2)
+            self._maps = np.ascontiguousarray(np.dstack([moved, curvature.bulges]).transpose(1, 2, 0))
+        self._rounding = ROUNDING * np.abs(hull).max(axis=(0, 1))
+        low, high = hull.min(axis=1).T, hull.max(axis=1).T
         padding = dim * margin * (high - low) + self._rounding[:, None]
         self._tree = BoxTree(low - padding, high + padding)
         self._origins = np.ascontiguousarray(corners[:, 0].T)
         inverses = np.linalg.inv((corners[:, 1:] - corners[:, :1]).transpose(2, 0, 1))
         self._inverses = np.ascontiguousarray(inverses)
         self._margins = margin + dim * self._rounding * np.abs(inverses).max(axis=(1, 2))
+        self._curved = np.zeros(len(low), bool) if curvature is None else curvature.is_curved
+        self._margins[self._curved] *= 1 if margin else NEWTON_ROUNDING
 
     def __call__(self, x: Floats) -> tuple[Ints, Floats]:
         """The simplex that each point (d, n) lies deepest in, or −1, and its barycentric coordinates."""
         count = x.shape[1]
         found, coordinates = np.full(count, -1), np.zeros((count, len(x) + 1))
-        geometry = (self._tree.order, self._tree.bounds, self._origins, self._inverses, self._margins)
+        geometry = (
+            self._tree.order,
+            self._tree.bounds,
+            self._origins,
+            self._inverses,
+            self._margins,
+            self._curved,
+            self._maps,
+        )
         in_threads(_search, count, np.ascontiguousarray(x.T), *geometry, found, coordinates, work=200 * count)
         return found, coordinates.T
+
+
+@kernel
+def _solve_in_place(system: Floats) -> None:
+    """Gauss–Jordan with pivoting. The last column becomes the solution."""
+    for k in range(len(system)):
+        pivot = k
+        for row in range(k + 1, len(system)):
+            pivot = row if abs(system[row, k]) > abs(system[pivot, k]) else pivot
+        scale = 1 / system[pivot, k]
+        for column in range(system.shape[1]):
+            system[pivot, column], system[k, column] = system[k, column], scale * system[pivot, column]
+        for row in range(len(system)):
+            factor = system[row, k] if row != k else 0.0
+            for column in range(system.shape[1]):
+                system[row, column] -= factor * system[k, column]
+
+
+@kernel
+def _invert(quadratic: Floats, x: Floats, system: Floats, local: Floats) -> None:
+    """Newton's method from the centre, for the corners and bulges in `quadratic`. Failure gives −1."""
+    dim = len(x)
+    local[:] = 1 / (dim + 1)
+    for _ in range(NEWTON_STEPS):
+        for axis in range(dim):
+            system[axis, dim], edge = x[axis] - quadratic[0, axis], dim + 1
+            for k in range(dim):
+                system[axis, k] = quadratic[k + 1, axis] - quadratic[0, axis]
+                system[axis, dim] -= system[axis, k] * local[k + 1]
+            for i in range(dim):
+                for j in range(i + 1, dim + 1):
+                    bulge, edge = 4 * quadratic[edge, axis], edge + 1
+                    system[axis, dim] -= bulge * local[i] * local[j]
+                    for k in range(dim):
+                        system[axis, k] += bulge * (
+                            local[j] * ((i == k + 1) - (i == 0)) + local[i] * (j == k + 1)
+                        )
+        _solve_in_place(system)
+        size = 0.0
+        for k in range(dim):
+            size += abs(system[k, dim])
+        for k in range(dim):
+            step = system[k, dim] * min(1.0, 0.5 / size)  # Far outside the simplex the map folds.
+            local[k + 1], local[0] = local[k + 1] + step, local[0] - step
+        if size < 1e-8 or (size < 1e-3 and local.min() < -0.1):
+            return
+        if not local.min() > -1:
+            break
+    local[:] = -1
 
 
 @kernel
@@ -43,11 +113,14 @@ def _search(
     origins: Floats,
     inverses: Floats,
     margins: Floats,
+    curved: Bools,
+    maps: Floats | None,
     found: Ints,
     coordinates: Floats,
 ) -> None:
     dim, count, leaves = x.shape[1], len(order), len(tree) // 2
     pending, trial = np.empty(128, np.int64), np.empty(dim + 1)
+    system = np.empty((dim, dim + 1))
     for point in range(start, stop):
         pending[0], top, best = 1, 0, -np.inf
         while top >= 0:
@@ -68,6 +141,9 @@ def _search(
                                 x[point, axis] - origins[simplex, axis]
                             )
                         trial[0] -= trial[i + 1]
+                    if maps is not None:  # noqa: SIM102 (alone, it saves compiling this)
+                        if curved[simplex]:
+                            _invert(maps[simplex], x[point], system, trial)
                     depth = trial.min()
                     if depth >= -margins[simplex] and depth > best:
                         best, found[point] = depth, simplex

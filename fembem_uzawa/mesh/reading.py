@@ -1,4 +1,4 @@
-"""From a mesh file to a checked scikit-fem mesh of triangles or tetrahedra."""
+"""From a mesh file or a CAD model to a checked scikit-fem mesh of triangles or tetrahedra."""
 
 import math
 import re
@@ -7,15 +7,20 @@ from itertools import combinations
 from numbers import Real
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import skfem
 
 from ..arrays import Floats, Ints
 from ..errors import InputError
+from . import cad
 from .checks import check_mesh
+from .curvature import Curvature
 from .formats.detection import read_raw
 from .formats.raw import Block, RawMesh, Shape, cut_off, symmetry_plane, united
+from .midside import bulges_of
+from .quadratic import edge_table, with_curvature
 from .rows import find_rows
 from .simplices import ROUNDING, place
 from .splitting import split_faces, split_plane_quads, split_solids
@@ -33,36 +38,71 @@ ADD_THE_BODY = (
 )
 
 
-def load_mesh(path: str | PathLike[str], scale: float = 1.0) -> skfem.Mesh:
-    """Read a mesh file into a `MeshTri` or `MeshTet`, with its coordinates multiplied by `scale`.
+def load_mesh(
+    path: Any, scale: float | None = None, *, curved: bool | None = None, size: float | None = None
+) -> skfem.Mesh:
+    """Read a mesh file, or mesh a CAD model, into a scikit-fem mesh of triangles or tetrahedra.
 
-    Regions become `mesh.subdomains`, and tagged facets `mesh.boundaries`, under their names or else their
-    tags. Other cells are split into simplices, and those of higher order are straightened with a warning.
+    Coordinates are multiplied by `scale`. Regions become `mesh.subdomains`, and tagged facets
+    `mesh.boundaries`, under their names or else their tags. Other cells are split into simplices. With
+    `curved=True` those of second order stay so, in a `MeshTri2` or `MeshTet2`; else they are straightened.
+
+    A CAD model is a STEP, BREP or STL file, or a `netgen.occ` shape in place of the path. It is curved by
+    default, and needs no `size`, which is the largest length of an element, after scaling. A STEP file states
+    its unit, and loads in metres.
     """
-    if not isinstance(path, str | PathLike):
-        raise InputError(f"path must be the name of a mesh file, not {type(path).__name__}.")
-    if not (isinstance(scale, Real) and 0 < float(scale) < math.inf):
-        raise InputError(f"scale must be a positive number, such as 1e-3 for millimetres, not {scale!r}.")
+    if not (isinstance(path, str | PathLike) or cad.is_shape(path)):
+        raise InputError(
+            f"path must be the name of a mesh or CAD file, or a netgen.occ shape, not {type(path).__name__}."
+        )
+    for name, value, example in ("scale", scale, "1e-3 for millimetres"), ("size", size, "0.01"):
+        if value is not None and not (isinstance(value, Real) and 0 < float(value) < math.inf):
+            raise InputError(f"{name} must be a positive number, such as {example}, not {value!r}.")
+    if not isinstance(curved, bool | np.bool_ | None):
+        raise InputError(f"curved must be True or False, not {curved!r}.")
+    title = "The shape" if cad.is_shape(path) else path
     try:
-        raw = read_raw(Path(path))
-        mesh = simplicial_mesh(raw, float(scale))
+        raw, scale, curved = _raw_mesh(path, scale, curved, size)
+        mesh = simplicial_mesh(raw, scale, curved)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        raise InputError(f"{title}: {error}") from error.__cause__
     caveats = list(raw.caveats)
     for name, facets in (mesh.boundaries or {}).items():
         if SYMMETRY.search(name) and (mesh.f2t[1, facets] < 0).any():
             caveats.append(symmetry_plane(f"the boundary {name!r}"))
-    if any(b.shape.dim == len(mesh.p) and b.nodes[:, b.shape.corners :].size for b in raw.blocks):
+    if not curved and any(
+        b.shape.dim == len(mesh.p) and b.nodes[:, b.shape.corners :].size for b in raw.blocks
+    ):
         caveats.append(
             "cells of second or higher order were straightened, so curved boundaries are now "
-            "polygonal. Use a finer mesh where their shape matters."
+            "polygonal. Give curved=True to keep them."
         )
     for caveat in dict.fromkeys(caveats):
-        warnings.warn(f"{path}: {caveat}", stacklevel=2)
+        warnings.warn(f"{title}: {caveat}", stacklevel=2)
     return mesh
 
 
-def simplicial_mesh(raw: RawMesh, scale: float = 1.0) -> skfem.Mesh:
+def _raw_mesh(
+    path: Any, scale: float | None, curved: bool | None, size: float | None
+) -> tuple[RawMesh, float, bool]:
+    """With the scale and the choice of `curved` that apply to it."""
+    model = cad.model_of(path)
+    if model is None:
+        if size is not None:
+            raise InputError("size is for CAD models, but this is a mesh already. Leave it out.")
+        return read_raw(Path(path)), float(scale or 1), bool(curved)
+    if model.unit and scale is not None:
+        raise InputError("A STEP file states its unit, and is loaded in metres. Leave out scale.")
+    scale = model.unit or float(scale or 1)
+    raw = cad.meshed(model, size and size / scale)
+    return (
+        raw,
+        scale,
+        any(len(block.nodes.T) > block.shape.corners for block in raw.blocks) if curved is None else curved,
+    )
+
+
+def simplicial_mesh(raw: RawMesh, scale: float = 1.0, curved: bool = False) -> skfem.Mesh:
     blocks, dim = _merged(raw), raw.dim
     if dim < 2:
         raise InputError(f"The mesh is empty: it has no triangles, tetrahedra or other cells. {ADD_THE_BODY}")
@@ -79,8 +119,19 @@ def simplicial_mesh(raw: RawMesh, scale: float = 1.0) -> skfem.Mesh:
     numbers = np.cumsum(used) - 1
     vertices, cells = np.ascontiguousarray(points[:, used]), np.ascontiguousarray(numbers[cells].T)
     kind = skfem.MeshTri if dim == 2 else skfem.MeshTet
+    mesh, curvature = kind(vertices, cells), None
+    if curved:
+        own = [block for block in raw.blocks if block.shape.dim == dim]
+        if not all(
+            0 <= block.nodes.min(initial=0) <= block.nodes.max(initial=0) < len(raw.points) for block in own
+        ):
+            raise cut_off("a cell uses a point that is not defined")
+        ends, edges_of_cells = edge_table(mesh)
+        curvature = Curvature.of_edges(
+            bulges_of(points, own, np.flatnonzero(used)[ends.T])[:, edges_of_cells]
+        )
     # Checked before scaling, so that messages give places in the file's units.
-    check_mesh(kind(vertices, cells))
+    check_mesh(with_curvature(mesh, curvature) if curvature else mesh)
     mesh = kind(vertices * scale, cells)
 
     boundaries = {}
@@ -90,7 +141,8 @@ def simplicial_mesh(raw: RawMesh, scale: float = 1.0) -> skfem.Mesh:
         boundaries = united((name, found[rows][found[rows] >= 0]) for name, rows in groups.items())
     if subdomains:
         mesh = mesh.with_subdomains(subdomains)
-    return mesh.with_boundaries(boundaries) if boundaries else mesh
+    mesh = mesh.with_boundaries(boundaries) if boundaries else mesh
+    return with_curvature(mesh, Curvature.of_edges(scale * curvature.bulges)) if curvature else mesh
 
 
 def _merged(raw: RawMesh) -> list[Block]:

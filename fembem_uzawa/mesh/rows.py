@@ -43,3 +43,14 @@ def find_rows(rows: Ints, among: Ints) -> Ints:
 def has_repeats(rows: Ints) -> Bools:
     """Whether an entry occurs twice along the last axis."""
     return (np.diff(np.sort(rows, axis=-1), axis=-1) == 0).any(axis=-1)
+
+
+def number_nodes(vertices: Ints, steps: Ints) -> Ints:
+    """Numbers (simplices, nodes) for the nodes of a lattice, with `steps` (corners, nodes) that add up to p.
+
+    A node is the mean of p vertices, by which neighbours know it. The vertices come first.
+    """
+    corners = np.array([np.repeat(np.arange(len(steps)), counts) for counts in steps.T])
+    ends = np.sort(vertices[:, corners], axis=2).reshape(-1, corners.shape[1])
+    keys = row_keys(np.column_stack([ends[:, 0] != ends[:, -1], ends]))
+    return np.unique(keys, return_inverse=True)[1].reshape(len(vertices), -1)

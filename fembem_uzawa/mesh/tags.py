@@ -8,12 +8,13 @@ from skfem.generic_utils import OrientedBoundary
 
 from ..arrays import Bools, Ints
 from ..errors import InputError
+from .quadratic import vertices_of
 from .rows import find_rows
 
 
 def own_copy(mesh: skfem.Mesh) -> skfem.Mesh:
-    """A mesh that shares no array with the given one, and whose tags are arrays of indices."""
-    plain = (skfem.MeshTri if len(mesh.p) == 2 else skfem.MeshTet)(mesh.p.copy(), mesh.t.copy())
+    """A straight mesh that shares no array with the given one, and whose tags are arrays of indices."""
+    plain = (skfem.MeshTri if len(mesh.p) == 2 else skfem.MeshTet)(vertices_of(mesh).copy(), mesh.t.copy())
     subdomains = {
         name: _indices(elements, plain.t.shape[1], f"subdomain {name!r}")
         for name, elements in (mesh.subdomains or {}).items()

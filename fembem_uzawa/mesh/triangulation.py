@@ -10,7 +10,9 @@ from skfem.generic_utils import OrientedBoundary
 
 from ..arrays import Bools, Floats, Ints
 from . import bisection
-from .boundary import Ancestor, Boundary, Sides, oriented_corners
+from .boundary import Ancestor, Boundary, Sides, curvature_on, oriented_corners
+from .curvature import Curvature
+from .quadratic import with_curvature
 from .tags import oriented
 from .topology import twin_sides
 
@@ -20,7 +22,10 @@ FINEST_RELATIVE_SIZE = 1e-12
 
 @dataclass(frozen=True)
 class Triangulation:
-    """Refinement returns a new one, in which the old vertices keep their numbers."""
+    """Refinement returns a new one, in which the old vertices keep their numbers.
+
+    `points` are those of the straight mesh, which `curvature` displaces.
+    """
 
     points: Floats  # (d, vertices)
     t: Ints  # (d + 1, elements), each column ascending
@@ -30,9 +35,10 @@ class Triangulation:
     roots: Ints  # the element of the first mesh that each element lies in
     boundary: Boundary
     named_facets: dict[str, Sides]
+    curvature: Curvature | None = None
 
     @classmethod
-    def of(cls, mesh: skfem.Mesh) -> "Triangulation":
+    def of(cls, mesh: skfem.Mesh, curvature: Curvature | None = None) -> "Triangulation":
         """The same elements in the same order, without unused points."""
         used, renumbered = np.unique(mesh.t, return_inverse=True)
         points = np.ascontiguousarray(mesh.p[:, used], dtype=float)
@@ -41,10 +47,12 @@ class Triangulation:
         twins = twin_sides(t, len(used))
         sides, elements = np.divmod(np.flatnonzero(twins == np.arange(t.size)), count)
         order = np.argsort(elements, kind="stable")
-        boundary = Boundary.of(points, t, Sides(elements[order], sides[order]))
+        boundary = Boundary.of(points, t, Sides(elements[order], sides[order]), curvature)
         named = {name: _as_sides(mesh, facets) for name, facets in (mesh.boundaries or {}).items()}
         cells, marks = bisection.label_longest_edges(points, t)
-        return cls(points, t, cells, marks, np.empty((0, 2), np.int32), np.arange(count), boundary, named)
+        return cls(
+            points, t, cells, marks, np.empty((0, 2), np.int32), np.arange(count), boundary, named, curvature
+        )
 
     def to_plain(self) -> dict[str, Any]:
         """Arrays in built-in containers, for storage."""
@@ -56,6 +64,7 @@ class Triangulation:
             "surface_regions": boundary.surface_regions,
             "lineage": [tuple(stage) for stage in boundary.lineage],
             "named_facets": {name: tuple(facets) for name, facets in self.named_facets.items()},
+            "curvature": self.curvature and (self.curvature.shifts, self.curvature.bulges),
         }
 
     @classmethod
@@ -63,11 +72,29 @@ class Triangulation:
         points, t, facets = plain["points"], bisection.sorted_columns(plain["cells"]), Sides(*plain["facets"])
         lineage = tuple(Ancestor(*stage) for stage in plain["lineage"])
         local, vertices = oriented_corners(points, t, facets), lineage[-1].vertices
+        curvature = Curvature(*plain["curvature"]) if plain.get("curvature") else None  # Since format 3.
         boundary = Boundary(
-            facets, local, vertices, points[:, vertices], plain["surfaces"], plain["surface_regions"], lineage
+            facets,
+            local,
+            vertices,
+            points[:, vertices],
+            plain["surfaces"],
+            plain["surface_regions"],
+            lineage,
+            curvature_on(curvature, facets, local),
         )
         named = {name: Sides(*facets) for name, facets in plain["named_facets"].items()}
-        return cls(points, t, plain["cells"], plain["marks"], plain["edges"], plain["roots"], boundary, named)
+        return cls(
+            points,
+            t,
+            plain["cells"],
+            plain["marks"],
+            plain["edges"],
+            plain["roots"],
+            boundary,
+            named,
+            curvature,
+        )
 
     def __len__(self) -> int:
         return len(self.cells)
@@ -107,7 +134,8 @@ class Triangulation:
             if isinstance(first.boundaries[name], OrientedBoundary):
                 numbers = oriented(plain, numbers, facets.elements)
             boundaries[name] = numbers
-        return type(plain)(self.points.copy(), self.t.copy(), boundaries or None, subdomains or None)
+        straight = type(plain)(self.points.copy(), self.t.copy(), boundaries or None, subdomains or None)
+        return with_curvature(straight, self.curvature) if self.curvature else straight
 
     def with_boundaries_of(self, first: skfem.Mesh) -> "Triangulation":
         """The same elements, with the named boundaries of `first`, which has those of the first mesh."""
@@ -169,6 +197,9 @@ class Refinement:
         coarse = self.coarse
         points = bisection.extend_to_midpoints(coarse.points, self.edges)
         facets, parents = self.children(coarse.boundary.facets)
+        curvature = coarse.curvature and coarse.curvature[self.parents].restricted(
+            self.coordinates(np.arange(len(self)))
+        )
         return Triangulation(
             points,
             self._t,
@@ -176,8 +207,9 @@ class Refinement:
             self.marks,
             np.vstack([coarse.edges, self.edges]),
             coarse.roots[self.parents],
-            Boundary.of(points, self._t, facets, (coarse.boundary, parents)),
+            Boundary.of(points, self._t, facets, curvature, (coarse.boundary, parents)),
             {name: self.children(facets)[0] for name, facets in coarse.named_facets.items()},
+            curvature,
         )
 
     def coordinates(self, elements: Ints) -> Floats:

@@ -11,6 +11,7 @@ from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..mesh.curvature import Curvature, positions
 from ..results.fields import Fields
 from .canvas import COIL_COLOUR, axes_for, frame_plane, frame_space
 from .colours import add_colour_bar, colour_scale, robust_range, style_of
@@ -23,6 +24,7 @@ PALETTE = colormaps["tab20"](np.r_[1:14:2, 17:20:2, 0:20:2])[:, :3]
 PADDING = 0.03
 # The brightness of faces normal to x, y and z, which tells them apart from any side.
 BRIGHTNESS = np.array([0.85, 0.7, 1.0])
+POINTS_ON_AN_EDGE = 6
 
 
 def plot_mesh(fields: Fields, *, ax: Any = None) -> Any:
@@ -33,7 +35,13 @@ def plot_mesh(fields: Fields, *, ax: Any = None) -> Any:
     numbers = region_numbers(fields)[mesh.roots]
     if mesh.dim == 2:
         style: dict[str, Any] = {"edgecolors": "0.15", "linewidths": _edge_width(len(mesh))}
-        ax.add_collection(PolyCollection(list(mesh.points.T[mesh.t.T]), facecolors=colours[numbers], **style))
+        ax.add_collection(
+            PolyCollection(
+                list(_polygons(mesh.points[:, mesh.t.T], mesh.curvature)),
+                facecolors=colours[numbers],
+                **style,
+            )
+        )
         padding = PADDING * (high - low).max()
         frame_plane(ax, np.array([low - padding, high + padding]).T)
     else:
@@ -53,7 +61,7 @@ def plot_surface(fields: Fields, *, ax: Any = None, quantity: str = "flux") -> A
     if mesh.dim == 2:
         raise InputError('The "surface" plot is for 3D bodies, but this mesh is 2D. Use "field".')
     ax = axes_for(ax, 3)
-    values = fields.at(quantity, mesh.boundary.corners.mean(axis=2))
+    values = fields.at(quantity, mesh.boundary.positions(np.full((3, 1), 1 / 3))[:, :, 0])
     shown = values if quantity == "potential" else np.linalg.norm(values, axis=0)
     # By area, since the facets crowd where the field is singular.
     scale = colour_scale(robust_range(shown, mesh.boundary.sizes), quantity)
@@ -66,8 +74,17 @@ def plot_surface(fields: Fields, *, ax: Any = None, quantity: str = "flux") -> A
     return ax
 
 
+def _polygons(corners: Floats, curvature: Curvature | None) -> Floats:
+    """The outlines (triangles, points, d) of triangles."""
+    if curvature is None:
+        return corners.transpose(1, 2, 0)
+    t = np.linspace(0, 1, POINTS_ON_AN_EDGE, endpoint=False)
+    rim = np.hstack([np.roll([1 - t, t, 0 * t], k, axis=0) for k in range(3)])
+    return positions(corners, curvature, rim).transpose(1, 2, 0)
+
+
 def _draw_surface(ax: Any, fields: Fields, **style: Any) -> Any:
-    corners = fields.mesh.boundary.corners.transpose(1, 2, 0)
+    corners = _polygons(fields.mesh.boundary.corners, fields.mesh.boundary.curvature)
     surface = Poly3DCollection(corners, linewidths=_edge_width(len(corners)), **style)
     ax.add_collection3d(surface)
     return surface

@@ -1,6 +1,5 @@
 """A solution as arrays on linear cells, which every viewer reads."""
 
-from itertools import permutations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Floats, Ints
 from ..constants import MU_0
 from ..fem.space import Space
+from ..mesh.curvature import lattice
 from ..mesh.formats.cell_data import SKFEM_SUBDOMAIN
 from ..mesh.simplices import determinants
 from ..results.fields import Fields
@@ -29,11 +29,18 @@ class Grid(NamedTuple):
 
 
 def grid_of(fields: Fields) -> Grid:
-    """An element of order p becomes the pᵈ simplices between its nodes, so no coefficient is lost."""
-    space, everywhere = fields.space, slice(None)
-    pieces = _pieces(space)
+    """An element of order p becomes the pᵈ simplices between its nodes, so no coefficient is lost.
+
+    On a curved mesh p is at least 2, which shows every edge's bend.
+    """
+    space, everywhere, u = fields.space, slice(None), fields.coefficients()
+    if fields.mesh.curvature and space.order == 1:
+        space = Space(fields.mesh, 2)
+        u = space.linear_embedding @ u
+    steps, pieces = lattice(space.dim + 1, space.order)
+    pieces = np.abs(steps.T[:, :, None] - space.order * space.local_nodes).sum(axis=1).argmin(axis=1)[pieces]
     nodes = space.nodes
-    cells = _oriented(nodes, space.element_dofs.T[:, pieces].reshape(-1, space.dim + 1))
+    cells = _oriented(nodes, space.element_dofs.T[:, np.sort(pieces)].reshape(-1, space.dim + 1))
     elements = np.arange(len(space.triangulation), dtype=np.int32).repeat(len(pieces))
 
     centres = space.local_nodes[:, pieces].mean(axis=2)
@@ -50,7 +57,7 @@ def grid_of(fields: Fields) -> Grid:
     for name, members in memberships.items():
         cell_data[SKFEM_SUBDOMAIN + name] = members[roots].astype(np.uint8)
     # Where a coil links the body, u is no potential of the field.
-    point_data = {"u": fields.coefficients()} if fields.unknowns.circulating is None else {}
+    point_data = {"u": u} if fields.unknowns.circulating is None else {}
     return Grid(_in_space(nodes), "triangle" if space.dim == 2 else "tetra", cells, point_data, cell_data)
 
 
@@ -78,19 +85,6 @@ def lattice_of(fields: Fields, x: Floats) -> Grid:
         cells[mirrored] = np.roll(cells[mirrored], 4, axis=1)
     values = {name: own if own.ndim == 1 else _in_space(own) for name, own in fields_at(fields, flat).items()}
     return Grid(_in_space(flat), kind, cells, values, {})
-
-
-def _pieces(space: Space) -> Ints:
-    """The local nodes (pieces, d + 1) of the simplices that fill an element."""
-    # Freudenthal's subdivision: paths along the axes, in the sums of the barycentric coordinates from each
-    # on.
-    lattice = np.rint(space.order * np.cumsum(space.local_nodes[:0:-1], axis=0)).astype(int).T
-    node = {tuple(place): number for number, place in enumerate(lattice.tolist())}
-    paths = [
-        np.cumsum([0 * steps[0], *steps], axis=0) for steps in permutations(np.eye(space.dim, dtype=int))
-    ]
-    pieces = np.array([[node.get(tuple(x), -1) for x in start + path] for start in lattice for path in paths])
-    return np.sort(pieces[pieces.min(axis=1) >= 0], axis=1)
 
 
 def _oriented(points: Floats, cells: Ints) -> Ints:

@@ -3,7 +3,12 @@
 import numpy as np
 
 from ..arrays import Bools, Floats, Ints
+from ..mesh.boundary import Sides, curvature_on, oriented_corners
+from ..mesh.curvature import flattened
 from ..results.fields import Fields
+
+# Curved facets are drawn in up to so many flat pieces.
+MOST_PIECES = 50_000
 
 
 def first_memberships(fields: Fields) -> dict[str, Bools]:
@@ -35,9 +40,15 @@ def extent(fields: Fields) -> tuple[Floats, Floats]:
 
 def outlines(fields: Fields) -> tuple[Floats, Floats]:
     """The corners (facets, d, d) of the body's boundary, and of the facets between subdomains."""
-    mesh = fields.data.mesh
-    here, there = mesh.f2t
-    outer, between = there < 0, np.zeros(len(here), bool)
+    mesh = fields.data.first_mesh
+    here, there = np.broadcast_arrays(np.arange(len(mesh)), mesh.twins % len(mesh))
+    between = np.zeros(here.shape, bool)
     for members in first_memberships(fields).values():
-        between |= members[here] != members[there]
-    return mesh.p.T[mesh.facets.T[outer]], mesh.p.T[mesh.facets.T[between & ~outer]]
+        between |= (members[here] != members[there]) & (here < there)
+    sides, elements = np.nonzero(between)
+    local = oriented_corners(mesh.points, mesh.t, facets := Sides(elements, sides))
+    inner = mesh.points[:, mesh.t[local, elements[:, None]]], curvature_on(mesh.curvature, facets, local)
+    outer = mesh.boundary.corners, mesh.boundary.curvature
+    return flattened(*outer, MOST_PIECES)[0].transpose(1, 2, 0), flattened(*inner, MOST_PIECES)[0].transpose(
+        1, 2, 0
+    )

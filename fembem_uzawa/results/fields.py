@@ -158,7 +158,9 @@ class Fields:
 
     def normal_derivative(self) -> Floats:
         """∂u_ext/∂n, as a row of coefficients for each facet of Γ."""
-        return self.jumps.spaces.by_facet(self.jumps.exterior_flux(self.unknowns.density))
+        spaces = self.jumps.spaces
+        coefficients = spaces.by_facet(self.jumps.exterior_flux(self.unknowns.density))
+        return coefficients * (spaces.boundary.sizes / spaces.areas)[:, None]
 
     def integral(self, quantity: str, elements: Bools) -> Floats:
         return self.integrals(quantity)[..., elements].sum(axis=-1)

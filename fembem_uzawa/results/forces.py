@@ -110,16 +110,15 @@ class _Interaction:
         """On a surface, with its error. `acting` is the `_field_on` it of the sources and the others."""
         spaces, boundary, dim = surface.spaces, surface.boundary, surface.spaces.dim
 
-        def density(facets: Ints, local: Floats, x: Floats, other: Floats) -> Floats:
-            own, n = surface.gradient(facets, local), boundary.normals[:, facets]
+        def density(facets: Ints, local: Floats, other: Floats) -> Floats:
+            own, (x, n, scales) = surface.gradient(facets, local), boundary.at(facets, local)
             force = dot(own, n) * other + own * dot(n, other) - n * dot(own, other)
-            return MU_0 * boundary.sizes[facets] * force_and_torque(force, self._arms(x))
+            return MU_0 * scales * force_and_torque(force, self._arms(x))
 
         count, rule = len(boundary), np.tile(spaces.rule, len(boundary))
         values = density(
             np.arange(count).repeat(len(spaces.weights)),
             rule,
-            spaces.x.reshape(dim, -1),
             acting.reshape(dim, -1),
         )
         integrals, error = values.reshape(len(values), count, -1) @ spaces.weights, 0.0
@@ -130,11 +129,12 @@ class _Interaction:
 
         def integrand(cubes: Ints, t: Floats) -> Floats:
             (local, jacobian), facets = on_simplex(t), chosen[cubes]
-            x = (boundary.corners[:, facets] * local.T).sum(axis=2) - _insets(surface)[:, facets]
+            x, normals, _ = boundary.at(facets, local)
+            x -= _insets(surface)[facets] * normals
             field = sum((other.field_outside(x) for other in others), np.zeros(x.shape))
             for source in sources:
-                field -= source.H(x - source.inset * spaces.length * boundary.normals[:, facets])
-            return jacobian * density(facets, local, x, field)
+                field -= source.H(x - source.inset * spaces.length * normals)
+            return jacobian * density(facets, local, field)
 
         if len(chosen):
             points = min(MOST_POINTS, MOST_PAIRS / (1 + sum(len(other.boundary) for other in others)))
@@ -195,20 +195,14 @@ def _widths(surface: Surface) -> Floats:
 
 
 def _comes_near(surface: Surface, other: Surface) -> Bools:
-    """For each facet. Only those whose centres pass a rough test are looked at point by point."""
-    x, corners, limits = (
-        np.moveaxis(surface.spaces.x, 0, -1),
-        surface.boundary.corners,
-        NEAR * _widths(surface),
-    )
-    centres, dim = corners.mean(axis=2), len(corners)
-    reaches = limits + np.linalg.norm(corners - centres[:, :, None], axis=0).max(axis=1)
-    low, high = other.boundary.corners.min(axis=2).T, other.boundary.corners.max(axis=2).T
-    near, beside = np.zeros(len(x), bool), np.zeros(len(low), bool)
-    for own, others in BoxTree(low, high).meeting((centres - reaches).T, (centres + reaches).T):
+    """For each facet. Only those whose boxes meet are looked at point by point."""
+    (x, y), limits = (np.moveaxis(each.spaces.x, 0, -1) for each in (surface, other)), NEAR * _widths(surface)
+    near, beside, dim = np.zeros(len(x), bool), np.zeros(len(y), bool), x.shape[2]
+    boxes = x.min(axis=1) - limits[:, None], x.max(axis=1) + limits[:, None]
+    for own, others in BoxTree(y.min(axis=1), y.max(axis=1)).meeting(*boxes):
         near[own] = beside[others] = True
     if near.any():
-        tree = KDTree(other.spaces.x[:, beside].reshape(dim, -1).T, compact_nodes=False, balanced_tree=False)
+        tree = KDTree(y[beside].reshape(-1, dim), compact_nodes=False, balanced_tree=False)
         distances = tree.query(x[near], distance_upper_bound=limits[near].max())[0]
         near[near] = distances.min(axis=1) < limits[near]
     return near
@@ -217,14 +211,14 @@ def _comes_near(surface: Surface, other: Surface) -> Bools:
 def _insets(surface: Surface) -> Floats:
     """On the tiniest facets, still enough to survive rounding."""
     rounding = 4 * ROUNDING * np.abs(surface.boundary.corners).max(axis=(0, 2))
-    return np.maximum(INSET * _widths(surface), rounding) * surface.boundary.normals
+    return np.maximum(INSET * _widths(surface), rounding)
 
 
 def _field_on(surface: Surface, sources: Sequence[Source], others: Sequence[Surface]) -> Floats:
     """−H at the quadrature points. That of other surfaces is interpolated, from fewer points."""
     spaces = surface.spaces
     local, weights = quadrature(spaces.dim - 1, 2 * spaces.order + 2)
-    x = spaces.points(local) - _insets(surface)[:, :, None]
+    x = surface.boundary.positions(local) - _insets(surface)[:, None] * surface.boundary.frames(local).normals
     field = sum((other.field_outside(x) for other in others), np.zeros(x.shape))
     field = field @ Fit(spaces.order + 1, local, weights).values(spaces.rule).T
     return field + sum(surface.gradient_of(source) for source in sources)
@@ -234,5 +228,5 @@ def _normal_derivative(surface: Surface, field: Floats) -> Floats:
     """Of a field without curl and divergence, given at the quadrature points: ∇_Γ(F·n) − n div_Γ F."""
     spaces = surface.spaces
     slopes = Fit(spaces.order + 1, spaces.rule, spaces.weights).derivatives(spaces.rule)
-    along = np.einsum("kif,kqr,jfr->ijfq", spaces.tangent_duals, slopes, field, optimize=True)
+    along = (spaces.frames.duals[:, :, None] * (field @ slopes.swapaxes(1, 2)[:, None])[:, None]).sum(axis=0)
     return np.einsum("ijfq,jfq->ifq", along, spaces.normals) - spaces.normals * np.einsum("iifq->fq", along)

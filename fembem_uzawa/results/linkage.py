@@ -58,7 +58,7 @@ def _linkage(fields: Fields, coil: PlacedCoil) -> Result:
     rule, weights = quadrature(dim, 2 * fields.order)
     x = space.points(everywhere, rule)
     h, M = unit_field(x), magnetization(everywhere, rule, x)
-    integrals = dot(M, h) @ weights * space.sizes
+    integrals = dot(M, h) * space.scales(everywhere, rule) @ weights
     # If h varies by the share q in an element, a rule of degree 2p errs by about q^(2p + 1) / 10.
     mean, strength = h @ weights, np.sqrt(dot(h, h) @ weights)
     variation = np.sqrt(dot(h - mean[:, :, None], h - mean[:, :, None]) @ weights) / np.maximum(
@@ -75,7 +75,7 @@ def _linkage(fields: Fields, coil: PlacedCoil) -> Result:
         return (
             dot(magnetization(elements, local[:, :, None], x), unit_field(x))[:, 0]
             * jacobian
-            * space.sizes[elements]
+            * space.scales(elements, local[:, :, None])[:, 0]
         )
 
     error = float(errors.sum() - errors[rough].sum())

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import spsolve
 from ..arrays import Bools, Floats, Ints
 from ..bem.backends import kernels_for
 from ..bem.data import gradient_on
-from ..bem.kernels import Panels, Potential
+from ..bem.kernels import Potential
 from ..bem.spaces import BoundarySpaces
 from ..coupling import Trace
 from ..fem.operator import Field, InteriorOperator
@@ -45,7 +45,7 @@ class Surface:
         self._fields, self.elements, mesh = fields, elements, fields.mesh
         on_gamma = mesh.twins == np.arange(mesh.twins.size).reshape(mesh.twins.shape)
         sides, owners = np.nonzero(elements & (on_gamma | ~elements[mesh.twins % len(mesh)]))
-        self.boundary = boundary = Boundary.of(mesh.points, mesh.t, Sides(owners, sides))
+        self.boundary = boundary = Boundary.of(mesh.points, mesh.t, Sides(owners, sides), mesh.curvature)
         self.spaces = spaces = BoundarySpaces(boundary, fields.order, fields.data.length)
         self.trace = Trace(fields.space, spaces, boundary)
         gamma = mesh.boundary.facets
@@ -62,20 +62,16 @@ class Surface:
         #: currents.
         self.normal_share, self.tangential_share = (1.0, 1.0) if law is None else (1 - 1 / law[0], 0.0)
         if law is not None:
-            normal -= (inner_flux + (law[1] @ boundary.normals)[:, None]) / law[0]
+            normal -= (inner_flux + np.tensordot(law[1], spaces.normals, 1)) / law[0]
         self._density = spaces.project_density(normal)
 
-        # The tangential field, and its potential on each facet by itself.
-        self._nodes, trace = spaces.points(spaces.element.nodes), self.tangential_share * self.trace(known.u)
+        # The potential of the tangential field, on each facet by itself.
+        trace = self.tangential_share * self.trace(known.u)
         self._potential = trace[spaces.nodes] - trace[spaces.nodes[:, :1]]
-        tangential = np.array([matrix @ trace for matrix in spaces.gradients]).reshape(
-            mesh.dim, len(owners), -1
-        )
         if known.circulating is not None:
             g = self.tangential_share * known.circulating[:, mesh.roots[owners]]
-            self._potential += np.einsum("df,dfn->fn", g, self._nodes - self._nodes[:, :, :1])
-            tangential[:, :, 0] += g - boundary.normals * (g * boundary.normals).sum(axis=0)
-        self._gradient = tangential + boundary.normals[:, :, None] * self._density.reshape(len(owners), -1)
+            rises = np.einsum("df,dfc->fc", g, boundary.corners - boundary.corners[:, :, :1])
+            self._potential += rises @ spaces.element.nodes
 
     def _flux_into_others(self, on_gamma: Floats) -> Floats:
         """A(∇u)·n where the surface touches, from the residual of its own elements' equations.
@@ -90,11 +86,15 @@ class Surface:
         load -= spaces.load(on_gamma * ~self.touching[:, None])
         mass = spaces.trace_mass(self.touching.astype(float))
         elsewhere = mass.diagonal() == 0
-        return spaces.trace_values(spsolve((mass + diags_array(elsewhere.astype(float))).tocsc(), load))
+        return (
+            spaces.trace_values(spsolve((mass + diags_array(elsewhere.astype(float))).tocsc(), load))
+            / spaces.stretches
+        )
 
     def gradient(self, facets: Ints, local: Floats) -> Floats:
         """At points: the −H whose normal part makes the charge, and whose tangential part the current."""
-        return (self._gradient[:, facets] * self.spaces.element.densities_at(local)).sum(axis=2)
+        densities = self.spaces.by_facet(self._density)[facets]
+        return self.spaces.gradient_at(facets, local, densities, self._potential[facets])
 
     def gradient_of(self, source: Source) -> Floats:
         """A source's −H at the quadrature points."""
@@ -108,8 +108,10 @@ class Surface:
     @cached_property
     def _layers(self) -> Potential:
         spaces = self.spaces
-        points = np.ascontiguousarray(self._nodes.reshape(spaces.dim, -1).T) / spaces.length
-        panels = Panels(points, np.arange(len(points)).reshape(self._potential.shape), spaces.order)
+        points = spaces.node_places.reshape(-1, spaces.dim)
+        panels = spaces.panels(
+            np.arange(len(self.boundary)), points, np.arange(len(points)).reshape(spaces.nodes.shape)
+        )
         return kernels_for(spaces.dim).potential(
             panels, spaces.length * self._density, self._potential.ravel(), ACCURACY
         )

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..arrays import Floats
 from ..errors import InputError
+from ..mesh.curvature import flattened, positions
 from ..mesh.simplices import place
 from ..mesh.triangulation import Triangulation
 from ..mesh.winding import winding_numbers
@@ -15,6 +16,8 @@ from .source import Source
 
 # A winding that reaches less than this share of the body's diameter into it only touches it.
 TOUCHING = 1e-6
+# A quadratic facet misses the round shape that it stands for by less than this share of its bulge.
+SHAPE_ERROR = 0.02
 # The search for a cut ends at so many triangles, as it does where a winding touches a face.
 MOST_TRIANGLES = 50_000
 # A jump of a potential is located by so many divisions of an edge into QUARTERS.
@@ -29,7 +32,9 @@ def check_source(source: Source, mesh: Triangulation, may_jump: bool) -> None:
         _check_winding(source.name, source.shape, mesh)
     if source.has_potential and not may_jump:
         _check_continuous(source, mesh)
-    centres = mesh.points[:, mesh.t].mean(axis=1)
+    centres = positions(
+        mesh.points[:, mesh.t.T], mesh.curvature, np.full((mesh.dim + 1, 1), 1 / (mesh.dim + 1))
+    )[:, :, 0]
     for element in np.flatnonzero(source.magnetization(centres).any(axis=0))[:1]:
         raise InputError(
             f"A magnet of {source.name} overlaps the body at {place(centres[:, [element]])}. Move it away, "
@@ -39,22 +44,28 @@ def check_source(source: Source, mesh: Triangulation, may_jump: bool) -> None:
 
 def _check_winding(name: str, shape: Solid, mesh: Triangulation) -> None:
     """Quarter the triangles of Γ for as long as they could reach into the winding."""
-    corners, allowed = mesh.boundary.corners, TOUCHING * np.linalg.norm(np.ptp(mesh.points, axis=1))
+    boundary, facets = mesh.boundary, np.arange(len(mesh.boundary))
+    allowed = np.full(len(facets), TOUCHING * np.linalg.norm(np.ptp(mesh.points, axis=1)))
+    if boundary.curvature:
+        allowed += SHAPE_ERROR * np.linalg.norm(boundary.curvature.bulges, axis=0).max(axis=1)
     cure = "A coil may touch the body, but not cut into it: move it, or make it smaller."
-    while corners.size:
-        centres = corners.mean(axis=2)
-        depths = shape.depth(centres)
-        if depths.max() > allowed:
+    local = np.broadcast_to(np.eye(3)[:, None], (3, len(facets), 3))
+    while len(facets):
+        x = boundary.positions(np.dstack([local, local.mean(axis=2)]), facets)
+        centres, depths = x[:, :, 3], shape.depth(x[:, :, 3])
+        if (depths > allowed[facets]).any():
             where = place(centres[:, [depths.argmax()]])
             raise InputError(f"{name} cuts into the body at {where}, by {depths.max():.2g} or more. {cure}")
-        corners = corners[
-            :, depths + np.linalg.norm(corners - centres[:, :, None], axis=0).max(axis=1) > allowed
-        ]
-        if corners.shape[1] > MOST_TRIANGLES:
+        reaching = depths + np.linalg.norm(x - centres[:, :, None], axis=0).max(axis=1) > allowed[facets]
+        if reaching.sum() > MOST_TRIANGLES:
             break
-        middles = (corners + np.roll(corners, 1, axis=2)) / 2
-        corners = np.hstack([middles, *((corners + corners[:, :, [k]]) / 2 for k in range(3))])
-    if winding_numbers(mesh.boundary.corners, shape.places())[0] > 0.5:
+        local, facets = local[:, reaching], np.tile(facets[reaching], 4)
+        middles = (local + np.roll(local, 1, axis=2)) / 2
+        local = np.hstack([middles, *((local + local[:, :, [k]]) / 2 for k in range(3))])
+    if (
+        winding_numbers(flattened(boundary.corners, boundary.curvature, MOST_TRIANGLES)[0], shape.places())[0]
+        > 0.5
+    ):
         raise InputError(
             f"{name} lies inside the body, at {place(shape.places())}. Give the mesh around it the material "
             "AIR, or leave a cavity for it."

@@ -18,6 +18,7 @@ from scipy.sparse.linalg import cg
 from ..arrays import Bools, Floats, Ints
 from ..cubature import integrate
 from ..errors import InputError
+from ..mesh.curvature import positions, tangents
 from ..mesh.rows import row_keys
 from ..mesh.simplices import place
 from ..mesh.triangulation import Triangulation
@@ -39,7 +40,7 @@ def circulations(mesh: Triangulation, sources: Sequence[Source]) -> Circulations
     linking, steps = np.zeros((len(sources), mesh.points.shape[1]), bool), np.zeros((mesh.dim, len(mesh)))
     faces, everything = np.sort(mesh.boundary.vertices, axis=1).T, np.arange(len(mesh))
     for index, source in enumerate(sources):
-        if source.has_potential:
+        if source.has_potential or source.ampere_turns == 0:
             continue
         # Every loop in the body can be moved onto Γ, which has far fewer edges.
         misses = _misses(mesh, faces, mesh.boundary.facets.elements, source)
@@ -54,23 +55,7 @@ def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) 
     pairs = list(combinations(range(len(simplices)), 2))
     ends = simplices[np.transpose(pairs)].reshape(2, -1)
     _, first, edge_of = np.unique(row_keys(ends.T), return_index=True, return_inverse=True)
-    ends, centres = ends[:, first], mesh.points[:, mesh.t[:, owners[first % len(owners)]]].mean(axis=1)
-    starts, chords = mesh.points[:, ends[0]], mesh.points[:, ends[1]] - mesh.points[:, ends[0]]
-
-    def integrand(edges: Ints, t: Floats) -> Floats:
-        x, chord = starts[:, edges] + t * chords[:, edges], chords[:, edges]
-        H = source.H(x + source.inset * (centres[:, edges] - x))
-        # The whole vector shows a wire close by, whose tangential field may fall between the points.
-        return np.vstack([-(H * chord).sum(axis=0), H * np.linalg.norm(chord, axis=0)])
-
-    turns = source.ampere_turns
-    if turns == 0:
-        return np.zeros((len(simplices) - 1, len(owners)))
-    integrals, error = integrate(integrand, len(first), 1, 0 if turns else FINE, ROUGH * abs(turns or 0))
-    potential = _along_tree(ends, integrals[0], mesh.points.shape[1])
-    misses = integrals[0] - (potential[ends[1]] - potential[ends[0]])
-    noise = abs(turns) / 2 if turns else 10 * error + (NOISE + 100 * source.inset) * np.ptp(potential)
-    misses = turns * np.round(misses / turns) if turns else np.where(np.abs(misses) > noise, misses, 0)
+    misses, noise = _edge_misses(mesh, ends[:, first], owners[first % len(owners)], source)
     by_pair = dict(zip(pairs, misses[edge_of].reshape(len(pairs), -1), strict=True))
     for a, b, c in combinations(range(len(simplices)), 3):
         enclosed_current = np.abs(by_pair[a, b] + by_pair[b, c] - by_pair[a, c])
@@ -81,6 +66,34 @@ def _misses(mesh: Triangulation, simplices: Ints, owners: Ints, source: Source) 
                 "Currents must be closed, and stay outside the body: move it, or mesh a hole for it."
             )
     return np.array([by_pair[0, k] for k in range(1, len(simplices))])
+
+
+def _edge_misses(mesh: Triangulation, ends: Ints, owners: Ints, source: Source) -> tuple[Floats, float]:
+    """∫ g along the edges with these `ends`, and the size below which that is an error of quadrature."""
+    corners, local = mesh.points[:, ends.T], (mesh.t[:, owners, None] == ends.T).swapaxes(0, 1).astype(float)
+    curvature = mesh.curvature and mesh.curvature[owners].restricted(local)
+    middle = np.full((mesh.dim + 1, 1), 1 / (mesh.dim + 1))
+    centres = positions(mesh.points[:, mesh.t.T[owners]], mesh.curvature and mesh.curvature[owners], middle)[
+        :, :, 0
+    ]
+
+    def integrand(edges: Ints, t: Floats) -> Floats:
+        arguments = corners[:, edges], curvature and curvature[edges], np.vstack([1 - t, t])[:, :, None]
+        x, along = positions(*arguments)[:, :, 0], tangents(*arguments)[0, :, :, 0]
+        H = source.H(x + source.inset * (centres[:, edges] - x))
+        # The whole vector shows a wire close by, whose tangential field may fall between the points.
+        return np.vstack([-(H * along).sum(axis=0), H * np.linalg.norm(along, axis=0)])
+
+    turns = source.ampere_turns
+    integrals, error = integrate(
+        integrand, len(owners), 1, *((0, ROUGH * abs(turns)) if turns else (FINE, 0))
+    )
+    potential = _along_tree(ends, integrals[0], mesh.points.shape[1])
+    misses = integrals[0] - (potential[ends[1]] - potential[ends[0]])
+    if turns:
+        return turns * np.round(misses / turns), abs(turns) / 2
+    noise = 10 * error + (NOISE + 100 * source.inset) * np.ptp(potential)
+    return np.where(np.abs(misses) > noise, misses, 0), noise
 
 
 def _along_tree(ends: Ints, steps: Floats, count: int) -> Floats:

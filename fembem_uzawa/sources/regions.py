@@ -11,11 +11,16 @@ from ..arrays import Floats, Ints
 from ..cubature import on_simplex
 from ..errors import InputError
 from ..jit import in_threads, kernel
+from ..mesh.curvature import cofactors, measures, positions, tangents
+from ..mesh.quadratic import curvature_of, vertices_of
 from ..mesh.simplices import determinants
 from ..mesh.tags import subdomain_elements
 from ..mesh.topology import connected_parts
 from .shapes import Cells, Shape
 from .source import Source
+
+# For the field, each edge of a curved mesh is so many straight segments.
+SEGMENTS = 16
 
 
 @kernel
@@ -42,9 +47,23 @@ def _edge_sums(start: int, stop: int, x: Floats, edges: Floats, result: Floats) 
         result[point, 0], result[point, 1], result[point, 2] = hx, hy, potential
 
 
+def _polylines(ends: Floats, bulges: Floats) -> tuple[Floats, Ints]:
+    """Segments (2, ends, n) along quadratic edges, with the same area beside them, and each one's edge."""
+    t, chords = np.linspace(0, 1, SEGMENTS + 1), ends[:, 1] - ends[:, 0]
+    x = (
+        ends[:, 0, :, None]
+        + chords[:, :, None] * t
+        + bulges[:, :, None] * 4 * t * (1 - t) / (1 - SEGMENTS**-2)
+    )
+    return np.stack([x[:, :, :-1], x[:, :, 1:]], axis=1).reshape(2, 2, -1), np.arange(len(chords.T)).repeat(
+        SEGMENTS
+    )
+
+
 class Regions(Shape):
     def __init__(self, mesh: skfem.Mesh, signs: Mapping[object, int], name: str) -> None:
-        sizes = np.abs(determinants(mesh.p[:, mesh.t])) / 2
+        corners, curvature = mesh.p[:, np.sort(mesh.t, axis=0).T], curvature_of(mesh)
+        sizes = measures(corners, curvature)
         #: The current density on each element of the mesh.
         self.density = np.zeros(len(sizes))
         for key, sign in signs.items():
@@ -56,17 +75,26 @@ class Regions(Shape):
             self.density[own] = sign / sizes[own].sum()
         self.net_current = sum(signs.values())
         own = np.flatnonzero(self.density)
-        self._corners, self._currents = mesh.p[:, mesh.t[:, own]], (self.density * sizes)[own]
+        self._corners, self._curvature, self._densities = (
+            corners[:, own],
+            curvature and curvature[own],
+            self.density[own],
+        )
         self._pieces = connected_parts(mesh.t[:, own].T)
 
         steps = self.density[mesh.f2t[0]] - np.where(mesh.f2t[1] < 0, 0, self.density[mesh.f2t[1]])
         facets = np.flatnonzero(steps)
-        self._ends = ends = mesh.p[:, mesh.facets[:, facets]]
+        ends = mesh.p[:, mesh.facets[:, facets]]
         centres = mesh.p[:, mesh.t[:, mesh.f2t[0, facets]]].mean(axis=1, keepdims=True)
         on_left = np.sign(determinants(np.concatenate([ends, centres], axis=1)))
-        chords = ends[:, 1] - ends[:, 0]
+        steps = on_left * steps[facets]
+        if curvature:
+            bulges = mesh.p[:, vertices_of(mesh).shape[1] + facets] - ends.mean(axis=1)
+            ends, owners = _polylines(ends, bulges)
+            steps = steps[owners]
+        self._ends, chords = ends, ends[:, 1] - ends[:, 0]
         lengths = np.hypot(*chords)
-        self._edges = np.vstack([ends[:, 0], chords / lengths, lengths, on_left * steps[facets]]).T.copy()
+        self._edges = np.vstack([ends[:, 0], chords / lengths, lengths, steps]).T.copy()
 
     def _sums(self, x: Floats) -> Floats:
         result = np.empty((x.shape[1], 3))
@@ -82,7 +110,8 @@ class Regions(Shape):
         return self._sums(x)[2]
 
     def places(self) -> Floats:
-        return self._corners[:, :, np.unique(self._pieces, return_index=True)[1]].mean(axis=1)
+        centres = positions(self._corners, self._curvature, np.full((3, 1), 1 / 3))[:, :, 0]
+        return centres[:, np.unique(self._pieces, return_index=True)[1]]
 
     def outlines(self) -> list[Floats]:
         return list(self._ends.transpose(2, 0, 1))
@@ -91,9 +120,15 @@ class Regions(Shape):
     def currents(self) -> Cells:
         def place(triangles: Ints, t: Floats) -> tuple[Floats, Floats]:
             local, jacobian = on_simplex(t)
-            return (self._corners[:, :, triangles] * local).sum(axis=1), jacobian * self._currents[triangles]
+            maps = (
+                self._corners[:, triangles],
+                self._curvature and self._curvature[triangles],
+                local[:, :, None],
+            )
+            areas = np.abs(cofactors(tangents(*maps))[1][:, 0]) / 2
+            return positions(*maps)[:, :, 0], jacobian * areas * self._densities[triangles]
 
-        return Cells(len(self._currents), 2, place)
+        return Cells(len(self._densities), 2, place)
 
     @cached_property
     def self_linkage(self) -> float:

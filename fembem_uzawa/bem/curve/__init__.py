@@ -1,1 +1,1 @@
-"""Kernels on polygons."""
+"""Kernels on curves."""

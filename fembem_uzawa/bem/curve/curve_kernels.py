@@ -1,4 +1,4 @@
-"""V, K, the residual and the potentials on polygons."""
+"""V, K, the residual and the potentials on curves."""
 
 from functools import cache
 from typing import NamedTuple
@@ -20,30 +20,49 @@ def _to_legendre(order: int) -> Floats:
 
 
 def _ends(panels: Panels) -> Floats:
-    return np.ascontiguousarray((panels.points @ [1, 1j])[panels.nodes[:, :2]])
-
-
-def _weighted(ends: Floats, charges: Floats) -> Floats:
-    count = charges.shape[1] + 2
-    values = (
-        integrals.WEIGHTS[count, :count, : charges.shape[1]] @ charges.T * np.abs(ends[:, 1] - ends[:, 0]) / 2
+    """Each panel's start, end and bulge."""
+    ends = (panels.points @ [1, 1j])[panels.nodes[:, :2]]
+    return np.column_stack(
+        [ends, np.zeros(len(ends)) if panels.bulges is None else panels.bulges[:, 0] @ [1, 1j]]
     )
-    return np.stack([values.real, values.imag], axis=1)
+
+
+def _sizes(panels: Panels, ends: Floats) -> Floats:
+    return np.abs(ends[:, 1] - ends[:, 0]) if panels.sizes is None else panels.sizes
+
+
+def _offsets(ends: Floats, t: Floats) -> Floats:
+    """From the middle of each chord: (panels, n)."""
+    return (ends[:, 1:2] - ends[:, :1]) / 2 * t + ends[:, 2:] * (1 - t * t)
+
+
+def _far_rule(ends: Floats, charges: Floats) -> tuple[Floats, Floats]:
+    """The `samples` and `limits` of the `potentials`."""
+    count = charges.shape[1] + 2
+    places, values = (
+        _offsets(ends, integrals.NODES[count, :count]).T,
+        integrals.WEIGHTS[count, :count, : charges.shape[1]] @ charges.T,
+    )
+    samples = np.stack([places.real, places.imag, values.real, values.imag], axis=1)
+    return np.ascontiguousarray(samples), potentials.far_limits(ends, charges.shape[1], count)
 
 
 def _cauchy_integral(ends: Floats, charges: Floats, x: Floats, owners: Ints) -> Floats:
     result = np.empty(len(x), complex)
-    arguments = (x, owners, ends, charges, _weighted(ends, charges), result)
+    arguments = (x, owners, ends, np.ascontiguousarray(charges), *_far_rule(ends, charges), result)
     in_threads(potentials.cauchy_integral, len(x), *arguments, work=len(x) * len(ends))
     return result
+
+
+def _charges(panels: Panels, ends: Floats, density: Floats) -> Floats:
+    return density.reshape(len(ends), -1) * _sizes(panels, ends)[:, None] / 2
 
 
 def _complex_gradient(panels: Panels, density: Floats, trace: Floats, x: Floats, owners: Ints) -> Floats:
     """U_x − i U_y = (1/2π) ∫ (φ − i g′) / (x − y) ds, for U = double layer of g − single layer of φ."""
     ends, values = _ends(panels), trace[panels.nodes]
     slopes = legendre.legder((values - values[:, :1]) @ _to_legendre(panels.order).T, axis=1)
-    charges = density.reshape(len(ends), -1) - 2j * slopes / np.abs(ends[:, 1:] - ends[:, :1])
-    return _cauchy_integral(ends, np.ascontiguousarray(charges), x, owners)
+    return _cauchy_integral(ends, _charges(panels, ends, density) - 1j * slopes, x, owners)
 
 
 class CurveKernels(DenseKernels):
@@ -53,19 +72,26 @@ class CurveKernels(DenseKernels):
         self, panels: Panels, single: Floats, double: Floats, new_panels: Bools, new_nodes: Bools
     ) -> None:
         count = len(panels.nodes)
-        geometry = (_ends(panels), panels.nodes, _to_legendre(panels.order), tuple(range(panels.order)))
+        ends = _ends(panels)
+        geometry = (
+            ends,
+            _sizes(panels, ends),
+            panels.nodes,
+            _to_legendre(panels.order),
+            tuple(range(panels.order)),
+        )
         work = 30 * (count + 200) * new_panels.sum()
         in_threads(galerkin.assemble_rows, count, *geometry, new_panels, new_nodes, single, double, work=work)
 
     def residual(self, panels: Panels, density: Floats, trace: Floats) -> Floats:
         ends = _ends(panels)
         nodes, weights = legendre.leggauss(panels.order + 1)
-        chords = ends[:, 1:] - ends[:, :1]
-        x = ends[:, :1] + chords * (1 + nodes) / 2
+        halves = (ends[:, 1:2] - ends[:, :1]) / 2
+        x, tangents = ends[:, :1] + (halves + _offsets(ends, nodes)), halves - 2 * nodes * ends[:, 2:]
         owners = np.repeat(np.arange(len(ends)), len(nodes))
         gradient = _complex_gradient(panels, density, trace, x.ravel(), owners).reshape(x.shape)
-        turned = gradient * chords
-        return (np.array([turned.real, turned.imag]) ** 2 / np.abs(chords)) @ weights / 2
+        turned = gradient * tangents
+        return (np.array([turned.real, turned.imag]) ** 2 / np.abs(tangents)) @ weights
 
     def potential(
         self, panels: Panels, density: Floats, trace: Floats, accuracy: float = FIELD_ACCURACY
@@ -81,10 +107,18 @@ class CurvePotential(NamedTuple):
     def values(self, x: Floats) -> Floats:
         panels, density, trace = self
         ends, z, nobody = _ends(panels), x @ [1, 1j], np.full(len(x), -1)
-        chords = ends[:, 1:] - ends[:, :1]
-        dipoles = trace[panels.nodes] @ _to_legendre(panels.order).T * (-1j * chords / np.abs(chords))
-        charges, single = density.reshape(len(ends), -1), np.empty(len(z))
-        arguments = (z, ends, charges, _weighted(ends, charges), single)
+        values = trace[panels.nodes] @ _to_legendre(panels.order).T
+        dipoles = -1j * values * (ends[:, 1:2] - ends[:, :1]) / 2
+        if panels.bulges is not None:  # The tangent has a part that is linear in t.
+            times_t = np.array(
+                [
+                    np.r_[legendre.legmulx(row), np.zeros(len(row))][: len(row) + 1]
+                    for row in np.eye(panels.order + 1)
+                ]
+            )
+            dipoles = np.pad(dipoles, [(0, 0), (0, 1)]) + 2j * ends[:, 2:] * (values @ times_t)
+        charges, single = _charges(panels, ends, density), np.empty(len(z))
+        arguments = (z, ends, charges, *_far_rule(ends, charges), single)
         in_threads(potentials.single_layer, len(z), *arguments, work=10 * len(z) * len(ends))
         return _cauchy_integral(ends, dipoles, z, nobody).real - single
 

@@ -1,10 +1,10 @@
-"""The Galerkin entries of V and K, for pairs of straight panels."""
+"""The Galerkin entries of V and K, for pairs of panels. They are integrals in t, times half the sizes."""
 
 import numpy as np
 
 from ...arrays import Bools, Floats, Ints
 from ...jit import inlined, kernel, vector_kernel
-from .integrals import MAX_POINTS, NODES, WEIGHTS, length, moments, points_needed
+from .integrals import MAX_POINTS, NODES, WEIGHTS, apparent_length, bent_moments, length, points_needed
 
 # At a shared vertex the integrand is like s log s, which MAX_POINTS resolve on this share of a panel.
 SHARED_VERTEX_SHARE = 1e-4
@@ -22,13 +22,29 @@ def _same_panel(half_length: float, single: Floats, double: Floats) -> None:
 
 
 @kernel
-def _near_pair(c: complex, d: complex, a: complex, b: complex, single: Floats, double: Floats) -> None:
+def _add_own_bulge(half: complex, bulge: complex, single: Floats, double: Floats) -> None:
+    """y(s) − y(t) = (s − t)(half − bulge (s + t)), whose second factor is smooth."""
+    for i in range(MAX_POINTS):
+        for j in range(MAX_POINTS):
+            factor = half - bulge * (NODES[MAX_POINTS, i] + NODES[MAX_POINTS, j])
+            logarithm, angle = np.log(length(factor) / length(half)), (bulge / factor).imag
+            for k in range(len(single)):
+                for m in range(len(single) + 1):
+                    weight = WEIGHTS[MAX_POINTS, i, k] * WEIGHTS[MAX_POINTS, j, m]
+                    double[k, m] += weight * angle
+                    if m < len(single):
+                        single[k, m] += weight * logarithm
+
+
+@kernel
+def _near_pair(test: Floats, source: Floats, single: Floats, double: Floats) -> None:
     """∫ P_k(s) logs[l] ds and ∫ P_k(s) 2 Im Q_l ds over the panel cd, for the `moments` of the panel ab.
 
     The integrands are analytic but at a and b, so the intervals are halved towards these. Positions count
     from the nearer end of cd, to keep their digits beside a tiny neighbour.
     """
-    order = len(single)
+    c, d, arch, a, b, bulge, order = test[0], test[1], test[2], source[0], source[1], source[2], len(single)
+    spare = np.empty(order), np.empty(order + 1, np.complex128)
     logs, q, pending = np.empty(order), np.empty(order + 1, np.complex128), np.empty((80, 2))
     single[:], double[:] = 0, 0
     shortest = SHARED_VERTEX_SHARE * min(length(d - c), length(b - a))
@@ -36,11 +52,11 @@ def _near_pair(c: complex, d: complex, a: complex, b: complex, single: Floats, d
         pending[0, 0], pending[0, 1], top = 0.5, 0.5, 0
         while top >= 0:
             centre, radius = pending[top, 0], pending[top, 1]
-            reach, distance = radius * length(inward), np.inf
+            reach, distance = radius * (length(inward) + 2 * length(arch)), np.inf
             for vertex in (a, b):
-                gap = length(end - vertex + centre * inward)
+                gap = length(end - vertex + centre * (inward + (2 - centre) * arch))
                 distance = min(distance, 2.1 * reach if vertex == end and gap < shortest else gap)
-            n = points_needed(distance, reach, order - 1)
+            n = points_needed(distance, reach, order - 1 + 2 * (arch != 0))
             if n > MAX_POINTS and radius > max(1e-15 * centre, 1e-20):
                 pending[top, 0], pending[top + 1, 0] = centre - radius / 2, centre + radius / 2
                 pending[top, 1] = pending[top + 1, 1] = radius / 2
@@ -49,7 +65,8 @@ def _near_pair(c: complex, d: complex, a: complex, b: complex, single: Floats, d
             top, n = top - 1, min(n, MAX_POINTS)
             for node in range(n):
                 along = centre + radius * NODES[n, node]
-                moments(end - a + along * inward, end - b + along * inward, (b - a) / 2, logs, q)
+                step = along * (inward + (2 - along) * arch)
+                bent_moments(end - a + step, end - b + step, (b - a) / 2, bulge, logs, q, spare)
                 s, before, legendre = sign * (1 - along), 0.0, radius * WEIGHTS[n, node, 0]
                 for k in range(order):
                     for m in range(order):
@@ -64,6 +81,7 @@ def assemble_rows(
     start: int,
     stop: int,
     ends: Floats,
+    sizes: Floats,
     nodes: Ints,
     to_legendre: Floats,
     degrees: tuple[int, ...],
@@ -75,10 +93,11 @@ def assemble_rows(
     """The new entries in the rows of panels start…stop. Of V, those up to the diagonal and their mirrors.
 
     `degrees` is (0, …, p − 1): a tuple's length is known to the compiler, which then unrolls the loops.
+    `ends` has each panel's start, end and bulge.
     """
     order = len(degrees)
     centres, halves = (ends[:, 0] + ends[:, 1]) / 2, (ends[:, 1] - ends[:, 0]) / 2
-    lengths = np.abs(halves)
+    lengths, bulges = np.abs(halves), ends[:, 2].copy()
     touches_new = np.array([new_nodes[nodes[j, 0]] or new_nodes[nodes[j, 1]] for j in range(len(nodes))])
     every, some = np.arange(len(nodes)), np.flatnonzero(touches_new)
     logs, angles = np.empty((order, order)), np.empty((order, order + 1))
@@ -91,33 +110,40 @@ def assemble_rows(
             with_single = j <= i and (new_panels[i] or new_panels[j])
             apart = (ends[i, 0] - ends[j, 0]) + (halves[i] - halves[j])
             distance = length(centres[i] - centres[j])
-            outer = points_needed(distance - lengths[j], lengths[i], order - 1)
-            inner = points_needed(distance - lengths[i], lengths[j], order)
+            own, other, bent = lengths[i], lengths[j], bulges[i] != 0 or bulges[j] != 0
+            if bent:
+                own = apparent_length(distance, halves[i], bulges[i])
+                other = apparent_length(distance, halves[j], bulges[j])
+            outer = points_needed(distance - other, own, order - 1)
+            inner = points_needed(distance - own, other, order + bent)
             if i == j:
                 _same_panel(lengths[i], logs, angles)
+                if bent:
+                    _add_own_bulge(halves[i], bulges[i], logs, angles)
             elif max(outer, inner) > MAX_POINTS:
-                _near_pair(ends[i, 0], ends[i, 1], ends[j, 0], ends[j, 1], logs, angles)
+                _near_pair(ends[i], ends[j], logs, angles)
             else:
-                _far_pair(apart, halves[i], halves[j], outer, inner, degrees, with_single, logs, angles)
+                test, source = (halves[i], bulges[i]), (halves[j], bulges[j])
+                _far_pair(apart, test, source, outer, inner, degrees, with_single, logs, angles)
             for k in range(order):
                 row = i * order + k
                 if with_single:
                     for m in range(k + 1 if i == j else order):
-                        entry = logs[k, m] * lengths[i] * lengths[j] / (-2 * np.pi)
+                        entry = logs[k, m] * sizes[i] * sizes[j] / (-8 * np.pi)
                         single[row, j * order + m] = single[j * order + m, row] = entry
                 for local in range(order + 1):
                     if new_panels[i] or new_nodes[nodes[j, local]]:
                         entry = 0.0
                         for m in range(order + 1):
                             entry += angles[k, m] * to_legendre[m, local]
-                        double[row, nodes[j, local]] += entry * lengths[i] / (2 * np.pi)
+                        double[row, nodes[j, local]] += entry * sizes[i] / (4 * np.pi)
 
 
 @inlined
 def _far_pair(
     apart: complex,
-    test: complex,
-    source: complex,
+    test: tuple[complex, complex],
+    source: tuple[complex, complex],
     outer: int,
     inner: int,
     degrees: tuple[int, ...],
@@ -125,20 +151,22 @@ def _far_pair(
     single: Floats,
     double: Floats,
 ) -> None:
-    """As `_near_pair`, by a product of Gauss rules, from the half-vectors and the centres' offset."""
+    """As `_near_pair`, by a product of Gauss rules, from the halves, the bulges and the centres' offset."""
     order = len(degrees)
     for k in range(order):
         double[k, order] = 0
         for m in range(order):
             single[k, m] = double[k, m] = 0
     for s in range(outer):
-        x = apart + NODES[outer, s] * test
-        height = x.real * source.imag - x.imag * source.real
+        x = apart + NODES[outer, s] * test[0] + (1 - NODES[outer, s] ** 2) * test[1]
         for t in range(inner):
-            square = (x.real - NODES[inner, t] * source.real) ** 2 + (
-                x.imag - NODES[inner, t] * source.imag
-            ) ** 2
-            angle = height / square
+            node, (half, bulge) = NODES[inner, t], source
+            gap_x = x.real - node * half.real - (1 - node * node) * bulge.real
+            gap_y = x.imag - node * half.imag - (1 - node * node) * bulge.imag
+            square = gap_x * gap_x + gap_y * gap_y
+            angle = (
+                gap_x * (half.imag - 2 * node * bulge.imag) - gap_y * (half.real - 2 * node * bulge.real)
+            ) / square
             for k in range(order):
                 for m in range(order + 1):
                     double[k, m] += WEIGHTS[outer, s, k] * WEIGHTS[inner, t, m] * angle

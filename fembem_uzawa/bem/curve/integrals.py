@@ -1,16 +1,24 @@
-"""Integrals over one straight panel, in complex coordinates: closed forms near, Gauss rules far."""
+"""Integrals over one panel, in complex coordinates: closed forms near, Gauss rules far.
+
+A panel is y(t) = centre + t·half + (1 − t²)·bulge. If it is curved, x − y(t) has two roots in t, and each
+integral is a sum of two over straight panels.
+"""
 
 import numpy as np
 
 from ...arrays import Floats
 from ...jit import kernel
 
-MAX_DEGREE = 4
+MAX_DEGREE = 5
 MAX_POINTS = 12
 # The error of every Gauss rule, against the size of the integrand.
 TOLERANCE = 1e-11
 # Within this many half-lengths of a panel's centre, the recurrence for Q_k loses at most three digits.
 CLOSED_FORM_REACH = 2.2
+
+# The arguments of `moments` that place a point and a straight panel.
+Chord = tuple[complex, complex, complex]
+Spare = tuple[Floats, Floats]
 
 
 def _gauss_tables() -> tuple[Floats, Floats, Floats]:
@@ -77,3 +85,40 @@ def moments(from_a: complex, from_b: complex, half: complex, logs: Floats, q: Fl
             q[k] += WEIGHTS[n, node, k] * 0.5 / square * offset.conjugate()
         for k in range(len(logs)):
             logs[k] += WEIGHTS[n, node, k] * logarithm
+
+
+@kernel
+def apparent_length(distance: float, half: complex, bulge: complex) -> float:
+    """The half-length of a straight panel that needs the same Gauss rule, seen from that `distance`.
+
+    Continued to complex t, a parabola reaches the distance sooner: at |half| t + |bulge| (1 + t²).
+    """
+    h, b = length(half), length(bulge)
+    return (h + np.sqrt(h * h + 4 * b * max(distance, 0.0))) / 2 + 2 * b
+
+
+@kernel
+def two_chords(from_a: complex, from_b: complex, half: complex, bulge: complex) -> tuple[Chord, Chord]:
+    """x − y(t) = (t₁ − t)·bulge (t₂ − t), with the nearer root t₁. Each factor is a straight panel's."""
+    offset = 0.5 * (from_a + from_b) - bulge
+    root = np.sqrt(half * half - 4 * bulge * offset)
+    near = 2 * offset / (half + (root if (root * half.conjugate()).real >= 0 else -root))
+    far_a, far_b = half - bulge * (near - 1), half - bulge * (near + 1)
+    return (from_a / far_a, from_b / far_b, 1 + 0j), (far_a, far_b, bulge)
+
+
+@kernel
+def bent_moments(
+    from_a: complex, from_b: complex, half: complex, bulge: complex, logs: Floats, q: Floats, spare: Spare
+) -> None:
+    """As `moments`, where q[k] = ½ ∫ P_k y′/(x − y) dt. `spare` has arrays like `logs` and `q` to work in."""
+    if bulge == 0:
+        moments(from_a, from_b, half, logs, q)
+        return
+    near, far = two_chords(from_a, from_b, half, bulge)
+    moments(near[0], near[1], near[2], logs, q)
+    moments(far[0], far[1], far[2], spare[0], spare[1])
+    for k in range(len(logs)):
+        logs[k] += spare[0][k]
+    for k in range(len(q)):
+        q[k] += spare[1][k]

@@ -1,10 +1,68 @@
-"""Layer potentials of all panels together, at points."""
+"""Layer potentials of all panels together, at points.
+
+`ends` has each panel's start, end and bulge. `charges` are Legendre coefficients of a charge for each unit of
+t. `samples[q, :, panel]` is the offset of node q of a Gauss rule from the centre, and its weighted charge,
+each as two real numbers. That rule serves the far panels in one vectorised sweep.
+"""
 
 import numpy as np
 
 from ...arrays import Floats, Ints
-from ...jit import vector_kernel
-from .integrals import NODES, REACH, legendre_q, length, moments
+from ...jit import kernel, vector_kernel
+from .integrals import (
+    MAX_POINTS,
+    NODES,
+    REACH,
+    WEIGHTS,
+    bent_moments,
+    legendre_q,
+    length,
+    moments,
+    two_chords,
+)
+
+# Where the two roots of a curved panel are closer than this in t, their terms cancel, and Gauss's rule is
+# used.
+DOUBLE_ROOT = 1e-3
+
+
+def far_limits(ends: Floats, degrees: int, points: int) -> Floats:
+    """Rows for the panels' centres, and for the squared distance from which so many points will do."""
+    centres, reach = (ends[:, 0] + ends[:, 1]) / 2, REACH[degrees - 1, points]
+    limits = reach * np.abs(ends[:, 1] - centres) + (1 + reach**2) * np.abs(ends[:, 2])
+    return np.array([centres.real, centres.imag, limits**2])
+
+
+@kernel
+def _near_cauchy(
+    z: complex, panel: Floats, charges: Floats, is_own: bool, no_logs: Floats, q: Floats
+) -> complex:
+    """∫ charge/(z − y) dt = Σ ± 2 Q(tᵢ)/y′(t₁), by partial fractions; on the panel, from inside."""
+    a, b, bulge, total = panel[0], panel[1], panel[2], 0j
+    near, far = (z - a, z - b, (b - a) / 2), (0j, 0j, 0j)
+    if bulge != 0:
+        near, far = two_chords(z - a, z - b, (b - a) / 2, bulge)
+    root = (near[0] + near[1]) / (2 * near[2])
+    slope = (b - a) / 2 - 2 * bulge * root
+    if length(slope) < DOUBLE_ROOT * length(bulge):
+        for node in range(MAX_POINTS):
+            t = NODES[MAX_POINTS, node]
+            for k in range(len(charges)):
+                total += (
+                    WEIGHTS[MAX_POINTS, node, k] * charges[k] / ((root - t) * (slope + bulge * (root - t)))
+                )
+        return total
+    if is_own:
+        legendre_q(complex(root.real), 0.5 * complex(np.log((1 + root.real) / (1 - root.real)), -np.pi), q)
+    else:
+        moments(near[0], near[1], near[2], no_logs, q)
+    for k in range(len(charges)):
+        total += charges[k] * q[k]
+    if bulge != 0:
+        moments(far[0], far[1], far[2], no_logs, q)
+        for k in range(len(charges)):
+            total -= charges[k] * q[k]
+    return 2 * total / slope
 
 
 @vector_kernel
@@ -15,70 +73,63 @@ def cauchy_integral(
     owners: Ints,
     ends: Floats,
     charges: Floats,
-    weighted: Floats,
+    samples: Floats,
+    limits: Floats,
     result: Floats,
 ) -> None:
-    """(1/2π) ∫ charge(y) / (x − y) ds. A point on panel owners[i] ≥ 0 gets the limit from inside the body.
-
-    `charges` are Legendre coefficients, a row for each panel. weighted[q, :, panel] is the real and imaginary
-    part of ds·charge at node q of a Gauss rule, which serves the far panels in one vectorised sweep.
-    """
-    order, cheap = charges.shape[1], len(weighted)
-    centres, halves = (ends[:, 0] + ends[:, 1]) / 2, (ends[:, 1] - ends[:, 0]) / 2
-    lengths = np.abs(halves)
-    centre_x, centre_y, half_x, half_y = (
-        centres.real.copy(),
-        centres.imag.copy(),
-        halves.real.copy(),
-        halves.imag.copy(),
-    )
-    limits = (REACH[order - 1, cheap] * lengths) ** 2
-    no_logs, q = np.empty(0), np.empty(max(order, 2), np.complex128)
+    """(1/2π) ∫ charge / (x − y) dt. A point on panel owners[i] ≥ 0 gets the limit from inside the body."""
+    centre_x, centre_y, squares = limits[0], limits[1], limits[2]
+    no_logs, q = np.empty(0), np.empty(max(charges.shape[1], 2), np.complex128)
     for point in range(start, stop):
         z, real, imag = x[point], 0.0, 0.0
-        for node in range(cheap):
-            t, charge_x, charge_y = NODES[cheap, node], weighted[node, 0], weighted[node, 1]
-            for j in range(len(limits)):
+        for node in range(len(samples)):
+            place_x, place_y, charge_x, charge_y = (
+                samples[node, 0],
+                samples[node, 1],
+                samples[node, 2],
+                samples[node, 3],
+            )
+            for j in range(len(squares)):
                 dx, dy = z.real - centre_x[j], z.imag - centre_y[j]
-                far = dx * dx + dy * dy >= limits[j]
-                dx, dy = dx - t * half_x[j], dy - t * half_y[j]
+                far = dx * dx + dy * dy >= squares[j]
+                dx, dy = dx - place_x[j], dy - place_y[j]
                 factor = 1 / (dx * dx + dy * dy) if far else 0.0
                 real += factor * (charge_x[j] * dx + charge_y[j] * dy)
                 imag += factor * (charge_y[j] * dx - charge_x[j] * dy)
         total = complex(real, imag)
-        for j in range(len(limits)):
+        for j in range(len(squares)):
             dx, dy = z.real - centre_x[j], z.imag - centre_y[j]
-            if dx * dx + dy * dy >= limits[j]:
-                continue
-            if j == owners[point]:
-                t = (dx * half_x[j] + dy * half_y[j]) / lengths[j] ** 2
-                legendre_q(complex(t), 0.5 * complex(np.log((1 + t) / (1 - t)), -np.pi), q)
-            else:
-                moments(z - ends[j, 0], z - ends[j, 1], halves[j], no_logs, q)
-            for k in range(order):
-                total += 2 * charges[j, k] * q[k] * halves[j].conjugate() / lengths[j]
+            if dx * dx + dy * dy < squares[j]:
+                total += _near_cauchy(z, ends[j], charges[j], j == owners[point], no_logs, q)
         result[point] = total / (2 * np.pi)
 
 
 @vector_kernel
 def single_layer(
-    start: int, stop: int, x: Floats, ends: Floats, density: Floats, weighted: Floats, result: Floats
+    start: int,
+    stop: int,
+    x: Floats,
+    ends: Floats,
+    charges: Floats,
+    samples: Floats,
+    limits: Floats,
+    result: Floats,
 ) -> None:
-    """−(1/2π) ∫ density(y) log|x − y| ds, with `density` and `weighted` as in `cauchy_integral`."""
-    order, cheap = density.shape[1], len(weighted)
-    centres, halves = (ends[:, 0] + ends[:, 1]) / 2, (ends[:, 1] - ends[:, 0]) / 2
-    lengths = np.abs(halves)
+    """−(1/2π) ∫ charge log|x − y| dt."""
+    order = charges.shape[1]
     logs, q = np.empty(order), np.empty(order + 1, np.complex128)
+    spare = logs.copy(), q.copy()
     for point in range(start, stop):
-        total = 0.0
+        z, total = x[point], 0.0
         for j in range(len(ends)):
-            offset = x[point] - centres[j]
-            if length(offset) >= REACH[order - 1, cheap] * lengths[j]:
-                for node in range(cheap):
-                    y = offset - NODES[cheap, node] * halves[j]
-                    total += 0.5 * weighted[node, 0, j] * np.log(y.real * y.real + y.imag * y.imag)
+            dx, dy = z.real - limits[0, j], z.imag - limits[1, j]
+            if dx * dx + dy * dy >= limits[2, j]:
+                for node in range(len(samples)):
+                    square = (dx - samples[node, 0, j]) ** 2 + (dy - samples[node, 1, j]) ** 2
+                    total += 0.5 * samples[node, 2, j] * np.log(square)
             else:
-                moments(x[point] - ends[j, 0], x[point] - ends[j, 1], halves[j], logs, q)
+                a, b, bulge = ends[j, 0], ends[j, 1], ends[j, 2]
+                bent_moments(z - a, z - b, (b - a) / 2, bulge, logs, q, spare)
                 for k in range(order):
-                    total += density[j, k] * logs[k] * lengths[j]
+                    total += charges[j, k] * logs[k]
         result[point] = total / (-2 * np.pi)

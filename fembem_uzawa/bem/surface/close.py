@@ -11,10 +11,12 @@ from ...jit import in_threads, inline, kernel
 from ...polynomials import quadrature
 from ..element import facet_element
 from .clusters import ClusterTree
+from .curved import POLAR
 from .geometry import CLOSE, FINE_DEGREE, Record, Records
 from .moments import TABLE
 from .outer import PAIR
 from .pairs import close_pair
+from .sampled import choose_rules, sampled_pair
 from .vectors import dot, minus, vector
 
 # A close pair takes about as long as this many kernel evaluations.
@@ -31,6 +33,7 @@ class ClosePairs(NamedTuple):
     columns: Ints  # ascending in each row
     single: Floats  # (pairs, densities, densities)
     double: Floats  # (pairs, densities, traces)
+    fineness: Ints  # of the rule in each row that is `sampled`, and else 0
 
 
 @inline
@@ -91,25 +94,45 @@ def _integrate_rows(
     rule: Floats,
     known: Bools,
 ) -> None:
-    """The pairs that are not `known`. V is computed up to the diagonal, and mirrored."""
+    """The pairs that are not `known`, in the flat rows. V is mirrored from below the diagonal."""
     # A record does not keep its array alive, so each use goes through the array.
     pairs, tables = np.empty(1, PAIR), np.zeros(1, TABLE)
     pairs[0].densities = size = len(bases[0])
     for i in range(start, stop):
         for entry in range(close.bounds[i], close.bounds[i + 1]):
             j = close.columns[entry]
-            if known[entry]:
+            if known[entry] or close.fineness[i]:
                 continue
+            needs_single = j <= i or close.fineness[j] > 0
             pairs[0].traces, scale = len(bases[1]), 1 / (4 * math.pi * geometry[i].area)
-            close_pair(pairs[0], tables[0], geometry[i], geometry[j], rule, j <= i)
+            close_pair(pairs[0], tables[0], geometry[i], geometry[j], rule, needs_single)
             if pairs[0].traces:
                 _store(pairs[0], False, bases[0], bases[1], scale, close.double[entry])
-            if j <= i:
+            if needs_single:
                 _store(pairs[0], True, bases[0], bases[0], scale / geometry[j].area, close.single[entry])
+            if j < i and not close.fineness[j]:
                 mirrored = find_pair(close, j, i)
                 for a in range(size):
                     for b in range(size):
                         close.single[mirrored, b, a] = close.single[entry, a, b]
+
+
+@kernel
+def _sample_rows(
+    start: int, stop: int, close: ClosePairs, geometry: Records, bases: tuple[Floats, Floats], known: Bools
+) -> None:
+    """The same in the rows at curved panels."""
+    pairs, tables, works = np.empty(1, PAIR), np.zeros(1, TABLE), np.empty(1, POLAR)
+    pairs[0].densities, pairs[0].traces = len(bases[0]), len(bases[1])
+    for i in range(start, stop):
+        for entry in range(close.bounds[i], close.bounds[i + 1] if close.fineness[i] else 0):
+            j, scale = close.columns[entry], 1 / (4 * math.pi * geometry[i].area)
+            if not known[entry]:
+                sampled_pair(
+                    pairs[0], tables[0], works[0], geometry[i], geometry[j], close.fineness[i], i == j
+                )
+                _store(pairs[0], False, bases[0], bases[1], scale, close.double[entry])
+                _store(pairs[0], True, bases[0], bases[0], scale / geometry[j].area, close.single[entry])
 
 
 @kernel
@@ -144,10 +167,24 @@ def close_pairs(tree: ClusterTree, near: csr_array, coarse: tuple[ClosePairs, In
 
     element, (local, weights) = facet_element(3, order), quadrature(2, FINE_DEGREE[order])
     bases, known = (element.density_monomials, element.trace_monomials), np.zeros(len(columns), bool)
-    blocks = (np.zeros((len(columns), element.size, len(basis)), np.float32) for basis in bases)
-    close = ClosePairs(bounds, columns, *blocks)
+    single, double = (np.zeros((len(columns), element.size, len(basis)), np.float32) for basis in bases)
+    close, curved = (
+        ClosePairs(bounds, columns, single, double, np.zeros(count, np.int64)),
+        geometry["is_curved"].any(),
+    )
+    if curved:
+        in_threads(choose_rules, count, geometry, bounds, columns, close.fineness, work=100 * len(columns))
     if coarse is not None:
-        in_threads(_copy_kept, count, close, *coarse, known, work=close.double.size)
+        old, kept = coarse
+        kept = np.where(old.fineness[kept] == close.fineness, kept, -1)
+        in_threads(_copy_kept, count, close, old, kept, known, work=close.double.size)
     arguments = close, geometry, bases, np.vstack([local[1:], weights]), known
     in_threads(_integrate_rows, count, *arguments, work=PAIR_WORK * float((~known).sum()))
+    if curved:
+        in_threads(
+            _sample_rows, count, close, geometry, bases, known, work=10 * PAIR_WORK * float((~known).sum())
+        )
+        # Sorted by column, the pairs of a symmetric pattern are their mirror images.
+        mirrored = csr_array((np.arange(len(columns)), columns, bounds)).tocsc().data
+        single[:] = (single + single[mirrored].swapaxes(1, 2)) / 2
     return close

@@ -9,7 +9,7 @@ from ...arrays import Bools, Floats, Ints
 from ...jit import kernel
 from ..kernels import Panels
 from .geometry import CLOSE, Record, Records, measure
-from .vectors import minus, norm, rows_of, vector
+from .vectors import minus, norm, vector
 
 # By order, the most panels in a leaf: there the stored near field and the computed far field cost alike.
 LEAF_SIZE = {1: 32, 2: 16, 3: 10}
@@ -36,15 +36,18 @@ def _enclose(cluster: Record, geometry: Records, order: Ints) -> None:
     for axis in range(3):
         low, high = np.inf, -np.inf
         for place in range(cluster.start, cluster.stop):
-            for corner in rows_of(geometry[order[place]].corners):
-                low, high = min(low, corner[axis]), max(high, corner[axis])
+            panel = geometry[order[place]]
+            for k in range(6 if panel.is_curved else 3):
+                low, high = min(low, panel.hull[k, axis]), max(high, panel.hull[k, axis])
         cluster.low[axis], cluster.high[axis], cluster.centre[axis] = low, high, (low + high) / 2
     centre, reach = vector(cluster.centre), 0.0
     for place in range(cluster.start, cluster.stop):
         panel = geometry[order[place]]
         reach = max(reach, norm(minus(vector(panel.centre), centre)) + CLOSE * panel.radius)
-        for corner in rows_of(panel.corners):
-            reach = max(reach, FAR * norm(minus(corner, centre)))
+        for k in range(6 if panel.is_curved else 3):
+            reach = max(
+                reach, FAR * norm(minus((panel.hull[k, 0], panel.hull[k, 1], panel.hull[k, 2]), centre))
+            )
     cluster.reach = reach
 
 

@@ -14,7 +14,7 @@ from ...arrays import Floats, Ints
 from ...polynomials import quadrature
 from ..element import facet_element
 from .clusters import ClusterTree
-from .geometry import CLOSE, sample
+from .geometry import CLOSE, sample, tangents
 from .skeletons import Basis
 from .treecode import Sources, sum_sources
 
@@ -22,6 +22,8 @@ from .treecode import Sources, sum_sources
 POINTS_PER_BASIS = 1_500
 # From this accuracy on, Gauss rules will do from so many radii.
 ROUGH, ROUGHLY_CLOSE = 1e-5, 2.0
+# On a curved panel the residual is taken this share of its width inside, where quadrature finds its limit.
+DEPTH = 2e-3
 # At order 1 the residual's gradient grows like a logarithm towards the edges, and the Gauss points at inset
 # 1/6 miss half of its square. With this inset the sum over the panels is within 20 % of the exact one.
 INSET = 0.09
@@ -55,6 +57,7 @@ class SurfacePotential:
         self.tree, self._layers, self._trace = layers.tree, layers, trace / self._scale
         self._element = facet_element(3, self.tree.panels.order)
         self._charge = -density.reshape(len(self.tree), -1)[self.tree.order] / self._scale
+        self._charge *= (self.tree.geometry["size"] / self.tree.geometry["area"])[:, None]
         self._points_so_far = 0
         self._sources: dict[tuple[bool, bool], Sources] = {}
 
@@ -74,11 +77,15 @@ class SurfacePotential:
         return sum_sources(self.tree, self._sources[kind], gradient, x, hosts) * (self._scale / (4 * math.pi))
 
     def _for_gradients(self, compressed: bool) -> Sources:
-        """With the sides a and b from the first corner, n × ∇g = (b ∂g/∂u − a ∂g/∂v)/(2 area)."""
+        """With the tangents a and b, n × ∇g = (b ∂g/∂u − a ∂g/∂v)/(2 area). If curved, it is projected."""
         tree, element, geometry = self.tree, self._element, self.tree.geometry
         traces, sides = self._trace[tree.nodes], geometry["corners"][:, 1:] - geometry["corners"][:, :1]
         by_u, by_v = (traces - traces[:, :1]) @ element.slopes / (2 * geometry["area"][:, None])
         currents = sides[:, 1, :, None] * by_u[:, None] - sides[:, 0, :, None] * by_v[:, None]
+        if len(curved := np.flatnonzero(geometry["is_curved"])):
+            a, b = (along.swapaxes(1, 2) for along in tangents(geometry[curved], element.rule))
+            slopes = np.array([by_u[curved, None], by_v[curved, None]]) @ element.density_shapes.T
+            currents[curved] = element.project(b * slopes[0] - a * slopes[1])
         layers = np.concatenate([self._charge[:, None], currents], axis=1)
         local, _ = quadrature(2, self._layers.degree)
         far = [self._on_skeletons(layers)] if compressed else []
@@ -146,10 +153,13 @@ class SurfacePotential:
 def residual_squares(potential: SurfacePotential) -> Floats:
     """∫ |∇_Γ R|² and ∫ (∂R/∂n)² over each panel, where R is the potential seen from the body."""
     tree, (local, weights) = potential.tree, RESIDUAL_RULES[potential.tree.panels.order]
-    offsets, normals = sample(tree.geometry, local)
-    x, hosts = tree.geometry["centre"][:, None] + offsets, np.arange(len(tree)).repeat(len(weights))
+    geometry, (offsets, normals) = tree.geometry, sample(tree.geometry, local)
+    stretches, curved = np.linalg.norm(normals, axis=2), geometry["is_curved"] > 0
+    normals, depths = normals / stretches[:, :, None], DEPTH * curved * geometry["area"] / geometry["radius"]
+    x = geometry["centre"][:, None] + (offsets - depths[:, None, None] * normals)
+    hosts = np.where(curved, -1, np.arange(len(tree))).repeat(len(weights))
     gradients = potential.sums(x.reshape(-1, 3), True, hosts).reshape(x.shape)
     squares = [(np.cross(gradients, normals) ** 2).sum(axis=2), (gradients * normals).sum(axis=2) ** 2]
     result = np.empty((2, len(tree)))
-    result[:, tree.order] = tree.geometry["area"] * (np.array(squares) @ weights)
+    result[:, tree.order] = geometry["area"] * (squares * stretches @ weights)
     return result

@@ -38,6 +38,7 @@ TABLE = np.dtype(
         ("double", np.float64, (TRACES, LANES)),  # J
         ("by_u", np.float64, (DENSITIES, LANES)),  # ∇u·∇I
         ("by_v", np.float64, (DENSITIES, LANES)),
+        ("by_n", np.float64, (DENSITIES, LANES)),  # n·∇I
     ],
     align=True,
 )
@@ -68,7 +69,7 @@ def _recur(
     by_u = uu * lower[0] + uv * lower[1] - dot(outward_u, edges)
     by_v = uv * lower[0] + vv * lower[1] - dot(outward_v, edges)
     table.single[q, lane], table.double[q, lane] = single, J
-    table.by_u[q, lane], table.by_v[q, lane] = by_u, by_v
+    table.by_u[q, lane], table.by_v[q, lane], table.by_n[q, lane] = by_u, by_v, -J
     return single, u * J + h * by_u, v * J + h * by_v
 
 

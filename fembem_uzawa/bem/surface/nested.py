@@ -42,7 +42,7 @@ class NestedOperators:
             tree, near, coarse[0]._surrender(coarse[1][tree.order]) if coarse else None
         )
         self._single, self._double = near_field(tree, near, self._close)
-        self._areas = tree.geometry["area"][np.argsort(tree.order)].repeat(size)
+        self._areas = tree.geometry["size"][np.argsort(tree.order)].repeat(size)
         self._layers = Layers(tree, GAUSS_DEGREE[panels.order], accuracy)
         self._far = FarPairs.of(tree, far) if far.nnz else None
         self._skeletons: dict[Basis, Skeletons] = {}
@@ -119,7 +119,7 @@ class NestedOperators:
         return Wavelets(self._tree, self._close)
 
     def factorised_single(self) -> Cholesky:
-        half, (bounds, rows, columns, entries) = np.zeros((len(self._areas),) * 2), self._single
+        half, (bounds, rows, columns, entries, _) = np.zeros((len(self._areas),) * 2), self._single
         for first, last in pairwise(bounds):
             block = entries[first[2] : last[2]].reshape(last[0] - first[0], -1)
             half[np.ix_(rows[first[0] : last[0]], columns[first[1] : last[1]])] = block

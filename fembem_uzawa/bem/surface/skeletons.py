@@ -92,6 +92,7 @@ class Basis:
         offsets, normals = sample(geometry, local)
         skeletons: dict[int, Floats] = {}
         transfers: dict[int, Floats] = {}
+        picks: dict[int, tuple[Ints, Ints]] = {}
 
         def compress(first: int, last: int, level: Ints) -> None:
             for number in level[first:last].tolist():
@@ -102,10 +103,13 @@ class Basis:
                     places = geometry["centre"][start:stop, None] + offsets[start:stop]
                     sources = np.dstack([places, normals[start:stop]] if dipoles else [places])
                     sources = sources.reshape(-1, sources.shape[2]).T
-                skeletons[number], transfer = _skeleton(
-                    sources, centre, reach, proxies, PIVOT_RATIO * accuracy
-                )
-                if not tree.is_split[number]:
+                chosen, transfer = _skeleton(sources, centre, reach, proxies, PIVOT_RATIO * accuracy)
+                skeletons[number] = sources[:, chosen]
+                if tree.is_split[number]:  # The chosen sources hand on their strengths as they are.
+                    others = np.ones(sources.shape[1], bool)
+                    others[chosen] = False
+                    picks[number], transfer = (chosen, np.flatnonzero(others)), transfer[:, others]
+                else:
                     transfer = transfer.reshape(len(transfer), stop - start, -1) @ shapes
                     transfer *= geometry["area"][start:stop, None] if dipoles else 1.0
                 transfers[number] = transfer.astype(np.float32).ravel()
@@ -124,20 +128,23 @@ class Basis:
         self.sources = np.hstack([skeletons[number] for number in tree.used])
         inputs = tree.nodes if dipoles else tree.order[:, None] * element.size + np.arange(element.size)
         self._inputs = len(tree.panels.points) if dipoles else inputs.size
-        # One vector holds the inputs and then the strengths, so that one product climbs the whole tree.
-        upward = tree.used[::-1]
-        own, places = clusters[upward], np.r_[inputs.ravel(), self._inputs + np.arange(self.bounds[-1])]
-        spans = np.where(
-            tree.is_split[upward],
-            inputs.size + self.bounds[np.minimum(own["child"] + [[0], [2]], len(clusters))],
-            inputs.shape[1] * np.array([own["start"], own["stop"]]),
+        # One vector holds the inputs, the strengths and a spare zero, so that one product climbs the tree.
+        upward, places, columns, units = tree.used[::-1], self._inputs + self.bounds, [], []
+        for number, (start, stop, child) in zip(
+            upward.tolist(), clusters[["start", "stop", "child"]][upward].tolist(), strict=True
+        ):
+            columns.append(
+                places[child] + picks[number][1] if number in picks else inputs[start:stop].ravel()
+            )
+            units.append(
+                places[child] + picks[number][0] if number in picks else np.full(ranks[number], places[-1])
+            )
+        self._transfers = strips_of(
+            spans_to_rows(places[upward], places[upward + 1]),
+            (np.concatenate(columns), np.cumsum([0, *map(len, columns)])),
+            np.concatenate([transfers[number] for number in upward]),
+            np.concatenate(units),
         )
-        rows, columns = (
-            spans_to_rows(*(self._inputs + self.bounds[np.add(upward, [[0], [1]])])),
-            spans_to_rows(*spans),
-        )
-        entries = np.concatenate([transfers[number] for number in upward])
-        self._transfers = strips_of(rows, (places[columns[0]], columns[1]), entries)
 
     @property
     def nbytes(self) -> int:
@@ -145,21 +152,21 @@ class Basis:
 
     def strengths(self, inputs: Floats) -> Floats:
         """Of all sources."""
-        values = np.concatenate([inputs, np.zeros(self.bounds[-1])])
+        values = np.concatenate([inputs, np.zeros(self.bounds[-1] + 1)])
         add_product(0, len(self._transfers.bounds) - 1, self._transfers, values, values, True, False)
-        return values[self._inputs :]
+        return values[self._inputs : -1]
 
     def tested(self, fields: Floats) -> Floats:
         """The adjoint: from a field at each cluster's sources to its integrals with the shape functions."""
-        values = np.concatenate([np.zeros(self._inputs), fields])
+        values = np.concatenate([np.zeros(self._inputs), fields, [0.0]])
         add_product(0, len(self._transfers.bounds) - 1, self._transfers, values, values, False, True)
         return values[: self._inputs]
 
 
 def _skeleton(
     sources: Floats, centre: Floats, reach: float, proxies: Floats, tolerance: float
-) -> tuple[Floats, Floats]:
-    """Some of the sources, and the matrix from all strengths to theirs."""
+) -> tuple[Ints, Floats]:
+    """The numbers of some sources, and the matrix from all strengths to theirs."""
     count = sources.shape[1]
     scaled = np.empty((len(sources), -(-count // STRIDE) * STRIDE), np.float32)
     scaled[:3, :count], scaled[3:, :count] = (sources[:3] - centre[:, None]) / reach, sources[3:]
@@ -168,4 +175,4 @@ def _skeleton(
     _fields_at(proxies, scaled, fields)
     chosen = np.empty(len(proxies), np.int64)
     rank = _interpolate(fields, tolerance, chosen, weights)
-    return sources[:, np.where(chosen[:rank] < count, chosen[:rank], 0)], weights[:rank, :count]
+    return np.where(chosen[:rank] < count, chosen[:rank], 0), weights[:rank, :count]

@@ -15,13 +15,19 @@ class Strips(NamedTuple):
     rows: Ints
     columns: Ints
     entries: Floats  # row after row
+    units: Ints  # for each row, a further column whose entry is 1; or empty
 
     @property
     def nbytes(self) -> int:
         return sum(array.nbytes for array in self)
 
 
-def strips_of(rows: tuple[Ints, Ints], columns: tuple[Ints, Ints], entries: Floats | None = None) -> Strips:
+def strips_of(
+    rows: tuple[Ints, Ints],
+    columns: tuple[Ints, Ints],
+    entries: Floats | None = None,
+    units: Ints | None = None,
+) -> Strips:
     """`rows` and `columns` are each the indices of all strips, and their bounds."""
     sizes = np.r_[0, np.cumsum(np.diff(rows[1]).astype(np.int64) * np.diff(columns[1]))]
     return Strips(
@@ -29,6 +35,7 @@ def strips_of(rows: tuple[Ints, Ints], columns: tuple[Ints, Ints], entries: Floa
         rows[0].astype(np.uint32),
         columns[0].astype(np.uint32),
         np.zeros(sizes[-1], np.float32) if entries is None else entries,
+        np.array([] if units is None else units, np.uint32),
     )
 
 
@@ -63,6 +70,10 @@ def add_product(
             else:
                 for j in range(width):
                     gained[j] += entries[first + j] * own
+            if len(strips.units):
+                unit = strips.units[bounds[strip, 0] + i]
+                total += x[unit] if direct else 0.0
+                y[unit] += own
             if direct:
                 y[rows[i]] += total
         if mirrored:

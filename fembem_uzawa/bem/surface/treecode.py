@@ -13,6 +13,7 @@ from scipy.spatial import KDTree
 from ...arrays import Floats, Ints
 from ...jit import in_threads, inline, kernel, reciprocal_root, vector_kernel
 from .clusters import ClusterTree
+from .curved import POLAR, tabulate_curved
 from .geometry import LANES, Record, Records
 from .moments import TABLE, tabulate
 from .triangle import triangle_at
@@ -116,7 +117,7 @@ def _add_points(
 
 
 @kernel
-def _tabulate_lanes(block: Record, table: Record, panel: Record, index: int, lanes: int) -> int:
+def _load_table(block: Record, table: Record, index: int, lanes: int) -> int:
     count = 0
     for lane in range(LANES):
         block.lanes[count], count = lane, count + (lanes >> lane & 1)
@@ -125,8 +126,16 @@ def _tabulate_lanes(block: Record, table: Record, panel: Record, index: int, lan
     for k in range(count):
         table.x[0, k], table.x[1, k], table.x[2, k] = in_lane(block.x, block.lanes[k])
         table.hosted[k] = block.hosts[block.lanes[k]] == index
-    tabulate(table, count, triangle_at(panel.corners, (0.0, 0.0, 0.0)))
     return count
+
+
+@kernel
+def _tabulate(table: Record, count: int, panel: Record, gradient: bool, works: Records | None) -> None:
+    if works is not None:  # noqa: SIM102 (alone, the test keeps this from being compiled for flat surfaces)
+        if panel.is_curved:
+            tabulate_curved(works[0], table, count, panel, gradient)
+            return
+    tabulate(table, count, triangle_at(panel.corners, (0.0, 0.0, 0.0)))
 
 
 @kernel
@@ -141,7 +150,7 @@ def _add_closed_values(block: Record, table: Record, count: int, polynomials: Fl
 def _add_closed_gradients(
     block: Record, table: Record, count: int, panel: Record, polynomials: Floats, index: int
 ) -> None:
-    """∇I[q] = a ∇u·∇I[q] + b ∇v·∇I[q] − n J[q], with the sides a and b. It adds c ∇I + ∇I × m."""
+    """∇I[q] = a ∇u·∇I[q] + b ∇v·∇I[q] + n n·∇I[q], with the sides a and b. It adds c ∇I + ∇I × m."""
     first, normal = vector(panel.corners[0]), vector(panel.normal)
     a, b = minus(vector(panel.corners[1]), first), minus(vector(panel.corners[2]), first)
     for lane in range(LANES):
@@ -151,7 +160,7 @@ def _add_closed_gradients(
         current = polynomials[index, 1, q], polynomials[index, 2, q], polynomials[index, 3, q]
         for k in range((count + 7) // 8 * 8):
             slope = plus_times(
-                plus_times(times(table.by_u[q, k], a), table.by_v[q, k], b), -table.double[q, k], normal
+                plus_times(times(table.by_u[q, k], a), table.by_v[q, k], b), table.by_n[q, k], normal
             )
             _add(block.parts, k, plus_times(cross(slope, current), charge, slope))
     for k in range(count):
@@ -167,6 +176,7 @@ def _sum_blocks(
     gradient: bool,
     points: tuple[Floats, Ints, Ints],
     result: Floats,
+    works: Records | None,
 ) -> None:
     (clusters, geometry, is_split), (x, hosts, order) = tree, points
     blocks, tables, stack = np.empty(1, BLOCK), np.zeros(1, TABLE), np.empty((STACK, 2), np.int64)
@@ -212,7 +222,8 @@ def _sum_blocks(
                         gradient,
                     )
                 if close:
-                    taken = _tabulate_lanes(blocks[0], tables[0], geometry[j], j, close)
+                    taken = _load_table(blocks[0], tables[0], j, close)
+                    _tabulate(tables[0], taken, geometry[j], gradient, works)
                     if gradient:
                         _add_closed_gradients(
                             blocks[0], tables[0], taken, geometry[j], sources.polynomials, j
@@ -238,5 +249,10 @@ def sum_sources(tree: ClusterTree, sources: Sources, gradient: bool, x: Floats, 
         (np.ascontiguousarray(x), hosts, order),
     )
     work = len(x) * min(POINT_WORK, len(sources.points))
-    in_threads(_sum_blocks, -(-len(x) // LANES), *arguments, result, work=work)
+    curved = tree.panels.bulges is not None
+
+    def sum_blocks(start: int, stop: int) -> None:
+        _sum_blocks(start, stop, *arguments, result, np.empty(1, POLAR) if curved else None)
+
+    in_threads(sum_blocks, -(-len(x) // LANES), work=work)
     return result

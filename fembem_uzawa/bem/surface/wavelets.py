@@ -15,7 +15,7 @@ from ...arrays import Floats, Ints
 from ...jit import in_threads, inline, kernel
 from .close import ClosePairs, find_pair
 from .clusters import ClusterTree
-from .geometry import Record, Records
+from .geometry import Record, Records, sample
 from .strips import add_product, strips_of
 from .vectors import dot, minus, norm, rows_of, vector
 
@@ -31,6 +31,9 @@ LEAST_PIVOT = 1e-4
 SLOTS = 32
 # Enough for the paths through the deepest tree that floating point allows.
 STACK = 2_048
+
+# The middles of the edges, whose mean is the centroid of a quadratic panel.
+MIDDLES = (1 - np.eye(3)) / 2
 
 BLOB = np.dtype(
     [
@@ -267,10 +270,11 @@ def _blobs_of(tree: ClusterTree) -> Records:
     blobs["size"] = np.linalg.norm(clusters["high"] - clusters["low"], axis=1) / 2
     geometry = tree.geometry[clusters["start"]]  # Right for single panels; the others are added up.
     blobs["area"], blobs["radius"], blobs["centroid"] = (
-        geometry["area"],
+        geometry["size"],
         geometry["radius"],
         geometry["centre"],
     )
+    blobs["centroid"] += sample(geometry, MIDDLES)[0].mean(axis=1)
     blobs["covariance"] = geometry["spokes"].swapaxes(1, 2) @ geometry["spokes"] / 12
     _add_up_moments(blobs)
     return blobs

@@ -153,7 +153,9 @@ class DualProblem:
             lower += self._linearisation.decay * value
         outer_flux = sources.normal_derivative + spaces.density_values(phi)
         flux -= sources.flux
-        inside = residuals(level.interior, Response(flux, lower), spaces.rule, spaces.weights, outer_flux)
+        inside = residuals(
+            level.interior, Response(flux, lower), spaces.rule, spaces.weights, outer_flux * spaces.stretches
+        )
         outside = boundary_residuals(level.exterior, phi, trace, oscillation_of(spaces, sources.potential))
         of_density = (spaces.density_values(self._density_error) * sources.potential * spaces.dx).sum()
         algebraic = inner(self._residual, z) - float(of_density)

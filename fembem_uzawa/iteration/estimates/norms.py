@@ -74,7 +74,7 @@ def _exterior_energy(state: State, region: Region) -> float:
     spaces = state.level.spaces
     values = state.exterior_trace[spaces.nodes[region.facets]] @ spaces.element.trace_shapes.T
     values -= values.mean() * region.bounded
-    flux = spaces.density_values(state.phi[region.densities])
+    flux = spaces.density_values(state.phi)[region.facets]
     return abs(float((values * flux * spaces.dx[region.facets]).sum()))
 
 

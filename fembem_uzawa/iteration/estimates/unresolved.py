@@ -7,7 +7,7 @@ import numpy as np
 from ...arrays import Floats, Ints
 from ...errors import InputError
 from ...fem.tensors import dot, mean_eigenvalue
-from ...mesh.boundary import Sides, oriented_corners, scaled_normals
+from ...mesh.boundary import Boundary, Sides
 from ...mesh.topology import neighbouring_facets
 from ..state import Level, State
 
@@ -27,15 +27,21 @@ def _corners(level: Level) -> tuple[Ints, Floats, Floats]:
     found = [(np.empty(0, np.int64), np.empty(0), np.empty((0, mesh.dim)))]
     for index in (index for index, law in enumerate(data.laws) if not law.linear and (laws == index).any()):
         sides, elements = np.nonzero(ends & (laws == index))
-        vertices = mesh.t[oriented_corners(mesh.points, mesh.t, Sides(elements, sides)), elements[:, None]]
-        normals = scaled_normals(mesh.points[:, vertices])
-        normals /= np.linalg.norm(normals, axis=0)
-        pairs = np.array(neighbouring_facets(vertices))
-        turns = np.arccos(np.clip(normals[:, pairs].prod(axis=1).sum(axis=0), -1, 1))
-        pairs, turns = pairs[:, turns > LEAST_TURN], turns[turns > LEAST_TURN]
-        edges = (
-            np.cross(*normals.T[pairs]) / np.sin(turns)[:, None] if mesh.dim == 3 else 0 * normals.T[pairs[0]]
+        surface = Boundary.of(mesh.points, mesh.t, Sides(elements, sides), mesh.curvature)
+        pairs = np.array(neighbouring_facets(surface.vertices))
+        own = surface.vertices[pairs]
+        # The normals at the middle of the ridge that a pair shares.
+        middles = (own[:, :, :, None] == own[::-1, :, None]).any(axis=3) / (mesh.dim - 1)
+        normals = np.array(
+            [surface.frames(middles[k].T[:, :, None], pairs[k]).normals[:, :, 0].T for k in range(2)]
         )
+        turns = np.arccos(np.clip(normals.prod(axis=0).sum(axis=1), -1, 1))
+        pairs, normals, turns = (
+            pairs[:, turns > LEAST_TURN],
+            normals[:, turns > LEAST_TURN],
+            turns[turns > LEAST_TURN],
+        )
+        edges = np.cross(*normals) / np.sin(turns)[:, None] if mesh.dim == 3 else 0 * normals[0]
         found.append((elements[pairs].ravel(), np.tile(turns / (np.pi + turns), 2), np.tile(edges, (2, 1))))
     elements, exponents, edges = map(np.concatenate, zip(*found, strict=True))
     return elements, exponents, edges.T

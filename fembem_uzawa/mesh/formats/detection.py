@@ -18,9 +18,9 @@ UNCOUNTED = (".inp", ".f3grid", ".obj")
 # Formats that we do not read: how a line of their head begins, and their usual endings.
 FOREIGN: dict[str, tuple[bytes | None, tuple[str, ...]]] = {
     "an MFEM mesh": (rb"MFEM [\w ]*mesh", ()),
-    "a CAD model, not a mesh": (
-        rb"ISO-10303-21|CASCADE Topology",
-        (".step", ".stp", ".iges", ".igs", ".brep", ".x_t"),
+    "a CAD model in another format than STEP, BREP or STL": (
+        None,
+        (".iges", ".igs", ".x_t", ".sldprt", ".fcstd"),
     ),
     "a gmsh script, not a mesh": (None, (".geo",)),
     "a COMSOL mesh": (rb"# Created by COMSOL", (".mphtxt", ".mphbin", ".mph")),

@@ -12,7 +12,7 @@ from ..rows import find
 
 OTHER_FORMATS = (
     "Save the mesh as gmsh (.msh), VTK (.vtk, .vtu), XDMF (.xdmf), medit (.mesh), netgen (.vol) "
-    "or Abaqus (.inp)."
+    "or Abaqus (.inp), or the model as STEP."
 )
 AXISYMMETRIC = (
     "its elements are axisymmetric, but a 2D mesh is solved as the section of an infinitely long body. "
