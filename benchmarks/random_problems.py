@@ -1,4 +1,4 @@
-"""Seeded random polygons and polyhedra, with their materials, fields and goals."""
+"""Seeded random polygons and polyhedra, some of them bent, with their materials, fields and goals."""
 
 from typing import NamedTuple
 
@@ -179,8 +179,19 @@ def case(dim, seed):
         matrix = matrix @ (np.eye(dim) + random.uniform(-0.15, 0.15, (dim, dim)))
     shift = 3 * size * random.standard_normal(dim)
 
+    # A third of the bodies are bent by a quadratic map, which second-order elements follow exactly.
+    bending, middle = np.zeros((dim,) * 3), mesh.p.mean(axis=1)
+    if curved := shape is not electromagnet and seed % 3 == 2:
+        bending = (
+            np.random.default_rng([3, seed]).uniform(-0.2, 0.2, bending.shape) / np.ptp(mesh.p, axis=1).max()
+        )
+        mesh = (
+            (skfem.MeshTri2 if dim == 2 else skfem.MeshTet2).from_mesh(mesh).with_subdomains(mesh.subdomains)
+        )
+
     def placed(x):
-        return (np.transpose(matrix @ np.asarray(x)[:dim]) + shift).T
+        x = np.transpose(np.asarray(x)[:dim])
+        return ((x + np.einsum("ijk,...j,...k->...i", bending, x - middle, x - middle)) @ matrix.T + shift).T
 
     field = strength * direction(random, dim)
     has_magnet = any(name == "magnet" for name, _ in drawn.values())
@@ -195,7 +206,7 @@ def case(dim, seed):
                 **sizes, **current, position=placed(special[1]), axis=matrix[:, 0], x_axis=matrix[:, 1]
             )
         coils, special = {"coil": coil}, None
-    body = type(mesh)(placed(mesh.p), mesh.t).with_subdomains(mesh.subdomains)
+    body = type(mesh)(np.ascontiguousarray(placed(mesh.p)), mesh.t).with_subdomains(mesh.subdomains)
     quantity, background = str(random.choice(["B", "H"])), 0 if applied is None else field
     goals = {
         "moment": lambda s: s.dipole_moment,
@@ -214,5 +225,5 @@ def case(dim, seed):
         goals["linkage"] = lambda s: s.flux_linkage("coil")
     if random.random() < 0.3:  # One component, in a direction in which the goal is seldom small.
         goals["moment"] = lambda s: s.dipole_moment @ field
-    name = f"{shape.__name__} of {', '.join(name for name, _ in drawn.values())}"
+    name = f"{'bent ' * curved}{shape.__name__} of {', '.join(name for name, _ in drawn.values())}"
     return Case(name, fb.Problem(body, material=materials, applied=applied, coils=coils), goals)

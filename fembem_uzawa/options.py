@@ -23,8 +23,8 @@ FIELD_RTOL = {2: 1e-2, 3: 1e-1}
 GOAL_RTOL = 1e-2
 # By dimension, for order 1: what takes about a minute and a few GB.
 MAX_ELEMENTS = {2: 2_000_000, 3: 200_000}
-# For a goal in 2D, cubic elements overtake quadratic ones below this rtol. In 3D, edges keep them behind.
-CUBIC_BELOW = 1e-3
+# By dimension: for a goal, cubic elements overtake quadratic ones below this rtol.
+CUBIC_BELOW = {2: 1e-3, 3: 6e-3}
 # A goal gets no order whose limit is less than this many times the first mesh.
 ROOM_TO_REFINE = 4
 
@@ -110,7 +110,7 @@ def _takes_a_solution(goal: Any) -> bool:
 
 
 def _order_for(dim: int, rtol: float, elements: int) -> int:
-    best = 3 if dim == 2 and rtol < CUBIC_BELOW else 2
+    best = 3 if rtol < CUBIC_BELOW[dim] else 2
     fitting = (
         p
         for p in range(best, 1, -1)

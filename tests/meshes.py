@@ -94,3 +94,45 @@ def blocks(ticks, **parts):
             labels[((low < centres) & (centres < high)).all(axis=1)] = name
     body = type(mesh)(mesh.p, np.ascontiguousarray(mesh.t[:, labels != "hole"]))
     return body.with_subdomains({name: labels[labels != "hole"] == name for name in parts if name != "hole"})
+
+
+def bent(mesh, mapping):
+    """The second-order mesh through the images of its vertices and of the middles of its edges."""
+    kind = skfem.MeshTri2 if len(mesh.p) == 2 else skfem.MeshTet2
+    plain = kind.from_mesh(mesh)
+    return kind(np.ascontiguousarray(mapping(plain.p)), plain.t, None, mesh.subdomains)
+
+
+def rounded(mesh):
+    """Each edge's middle moves to the mean distance of its ends from the origin, if those are alike."""
+    kind = skfem.MeshTri2 if len(mesh.p) == 2 else skfem.MeshTet2
+    nodes, ends = kind.from_mesh(mesh).p, mesh.facets if len(mesh.p) == 2 else mesh.edges
+    radii = np.linalg.norm(mesh.p[:, ends], axis=0)
+    middles, alike = nodes[:, mesh.p.shape[1] :], radii.min(axis=0) > 0.9 * radii.max(axis=0)
+    middles[:, alike] *= radii.mean(axis=0)[alike] / np.linalg.norm(middles[:, alike], axis=0)
+    return kind(nodes, mesh.t, None, mesh.subdomains)
+
+
+def side_by_side(**parts):
+    """Second-order meshes that do not touch, each given with its centre, as the subdomains of one."""
+    meshes = [mesh for mesh, _ in parts.values()]
+    firsts, counts = (
+        np.cumsum([0, *sizes]) for sizes in np.transpose([(m.p.shape[1], m.nelements) for m in meshes])
+    )
+    nodes = np.hstack([mesh.p + np.reshape(centre, (-1, 1)) for mesh, centre in parts.values()])
+    cells = np.hstack([mesh.dofs.element_dofs + first for mesh, first in zip(meshes, firsts, strict=False)])
+    names = {name: np.arange(*counts[k : k + 2]) for k, name in enumerate(parts)}
+    return type(meshes[0])(nodes, cells, None, names)
+
+
+def thin_shell(wall, cells=4):
+    """Of outer radius 1, with one layer of second-order elements."""
+    cube = _mirrored_cube(np.linspace(0, 1, cells + 1))
+    layer = without(cube, lambda x: np.abs(x).max(axis=0) < 1 - 1 / cells)
+    depths, directions = (
+        (1 - np.abs(layer.p).max(axis=0)) * cells,
+        np.tan(layer.p / np.abs(layer.p).max(axis=0) * np.pi / 4),
+    )
+    return rounded(
+        skfem.MeshTet((1 - wall * depths) * directions / np.linalg.norm(directions, axis=0), layer.t)
+    )

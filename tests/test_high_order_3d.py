@@ -88,7 +88,7 @@ def test_the_papers_method(order, inner):
 def test_polarisability_of_the_cube_as_a_goal(material, alpha):
     problem = fb.Problem(box(1, 1, 1, cells=1), material=material, applied=fb.uniform_field([1, 0, 0]))
     solution = fb.solve(problem, goal=lambda s: s.dipole_moment[0], rtol=2e-3)
-    assert solution.order == 2 and abs(solution.goal - alpha) < solution.goal_error < 2e-3 * abs(alpha)
+    assert solution.order == 3 and abs(solution.goal - alpha) < solution.goal_error < 2e-3 * abs(alpha)
 
 
 def harmonic_inside(order):

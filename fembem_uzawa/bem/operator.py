@@ -22,7 +22,7 @@ LARGE = 5_000
 # One use of the factors does the work of about this many multilevel steps.
 STEPS_SAVED = 3
 # Of a compression: float32 allows no less, and more would save little.
-FINEST_ACCURACY, COARSEST_ACCURACY = 1e-6, 1e-4
+FINEST_ACCURACY, COARSEST_ACCURACY = 1e-6, 5e-5
 
 
 class Block(Releasable):

@@ -21,14 +21,14 @@ from .vectors import Vector, combine, cross, dot, in_lane, minus, norm, plus_tim
 # The graded rules resolve distances down to 2 to the minus this of a panel.
 DEEPEST = 40
 # From these distances on, in radii of the panel, two plain rules are good to 10⁻⁶.
-PLAIN_RULES = ((1.0, quadrature(2, 10)), (0.45, conical_rule(2, 15)))
+PLAIN_RULES = ((1.0, quadrature(2, 10)), (0.7, conical_rule(2, 15)))
 MOST_STEPS = 12
 
 
 def _graded_rules() -> tuple[Floats, Floats]:
     """Row k has Gauss's rule for t = 2⁻ᵏ sinh s on [0, 1], which suits a singularity 2⁻ᵏ away from 0."""
     spans = np.arcsinh(2.0 ** np.arange(DEEPEST + 1))
-    counts = np.ceil(4 + spans).astype(np.int64)
+    counts = np.ceil(5 + spans).astype(np.int64)
     rules = np.zeros((len(spans), 2, counts.max()))
     for level, (span, count) in enumerate(zip(spans, counts, strict=True)):
         nodes, weights = np.polynomial.legendre.leggauss(count)
