@@ -102,8 +102,8 @@ def by_subdomain(
         missing = ", ".join(repr(key) for key, elements in subdomains.items() if lacking[elements].any())
         missing = missing or f"{lacking.sum()} elements that are in no subdomain"
         raise InputError(
-            f"material is missing for {missing}. Every element needs one. For air, give fembem_uzawa.AIR "
-            "(on the command line, --material NAME=air), which leaves it to the boundary elements. "
+            f"material is missing for {missing}. Every element needs one. For air, give fembem_uzawa.AIR, "
+            "which leaves it to the boundary elements. "
             f"The subdomains are {', '.join(map(repr, subdomains)) or 'none'}."
         )
     owners[bare] = len(values)

@@ -112,14 +112,25 @@ class _Recorder(Fields):
         return self._read("phi", compute).T
 
 
+class Tolerance:
+    """A number, or a dict with one for some entries of a goal. The others have the `default`."""
+
+    def __init__(self, given: Any, name: str, default: float) -> None:
+        self.name, self.default = name, default if isinstance(given, Mapping) else _tolerance(given, name)
+        own = given if isinstance(given, Mapping) else {}
+        self.by_key = {key: _tolerance(value, f"{name}[{key!r}]") for key, value in own.items()}
+
+    def __getitem__(self, key: Hashable) -> float:
+        return self.by_key.get(key, self.default)
+
+
 class Goal:
     """`function(solution)` gives a number, an array or a dict of these. A lone one gets the key None."""
 
-    def __init__(self, problem: Problem, function: Callable[[Solution], Any], atol: Any) -> None:
-        self._problem, self._function = problem, function
-        given = atol if isinstance(atol, Mapping) else {}
-        self._atols = {key: _tolerance(value, f"atol[{key!r}]") for key, value in given.items()}
-        self._atol = 0.0 if isinstance(atol, Mapping) else _tolerance(atol, "atol")
+    def __init__(
+        self, problem: Problem, function: Callable[[Solution], Any], atol: Tolerance, rtol: Tolerance
+    ) -> None:
+        self._problem, self._function, self._atol, self._rtol = problem, function, atol, rtol
         self._shapes: dict[Hashable, tuple[int, ...]] | None = None
 
     def __call__(self, state: State) -> tuple[dict[Hashable, Entry], Locator]:
@@ -143,7 +154,8 @@ class Goal:
         entries = {
             name: Entry(
                 value,
-                self._atols.get(name, self._atol),
+                self._atol[name],
+                self._rtol[name],
                 _functionals(readings, weights[name]),
                 sum(readings[key].error * float(np.linalg.norm(w)) for key, w in weights[name].items()),
             )
@@ -189,9 +201,12 @@ class Goal:
     def _check_first(self, values: Mapping[Hashable, Floats]) -> None:
         if not values or not all(value.size for value in values.values()):
             raise InputError("goal returned an empty dict or array. Return at least one number in each.")
-        for key in self._atols.keys() - values.keys():
-            keys = "no dict. Give one number" if None in values else f"only {', '.join(map(repr, values))}"
-            raise InputError(f"atol has the key {key!r}, but goal returns {keys}.")
+        for tolerance in self._atol, self._rtol:
+            for key in tolerance.by_key.keys() - values.keys():
+                keys = (
+                    "no dict. Give one number" if None in values else f"only {', '.join(map(repr, values))}"
+                )
+                raise InputError(f"{tolerance.name} has the key {key!r}, but goal returns {keys}.")
 
 
 def _tolerance(value: Any, name: str) -> float:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from .bem.backends import BACKENDS
 from .errors import InputError
 from .fem.space import ELEMENTS
-from .goals import Goal
+from .goals import Goal, Tolerance
 from .iteration.accelerated import Accelerated
 from .iteration.step import Method
 from .iteration.targets import FieldTarget, GoalTarget, Target
@@ -40,14 +40,14 @@ class Options(NamedTuple):
 
 def checked_options(
     problem: Problem,
-    goal: Any,
-    rtol: Any,
-    atol: Any,
-    order: Any,
-    max_elements: Any,
-    method: Any,
-    backend: Any,
-    start: Any,
+    goal: Any = None,
+    rtol: Any = None,
+    atol: Any = 0.0,
+    order: Any = None,
+    max_elements: Any = None,
+    method: Any = None,
+    backend: Any = None,
+    start: Any = None,
 ) -> Options:
     if not isinstance(problem, Problem):
         raise InputError(f"problem must be a Problem, not {type(problem).__name__}. Pass Problem(mesh, ...).")
@@ -82,12 +82,17 @@ def checked_options(
 
 def _target(problem: Problem, goal: Any, given: Any, atol: Any) -> tuple[Target, float]:
     data = problem._data
-    default = GOAL_RTOL if callable(goal) else FIELD_RTOL[data.dim]
-    rtol = default if given is None else finite_number(given, "rtol")
+    rtol = GOAL_RTOL if callable(goal) else FIELD_RTOL[data.dim]
+    if not (given is None or (isinstance(given, Mapping) and callable(goal))):
+        rtol = finite_number(given, "rtol")
     if rtol < 0:
         raise InputError(f"rtol must be positive, or 0 to run until max_elements, not {rtol:g}.")
     if _takes_a_solution(goal):
-        return GoalTarget(Goal(problem, goal, atol), rtol, data.linear), rtol
+        relative = Tolerance(given if isinstance(given, Mapping) else rtol, "rtol", rtol)
+        rtol = min(filter(None, relative.by_key.values()), default=rtol)
+        return GoalTarget(
+            Goal(problem, goal, Tolerance(atol, "atol", 0.0), relative), rtol, data.linear
+        ), rtol
     if not (goal is None or (isinstance(goal, str) and goal == "B")):
         raise InputError(
             f'goal must be "B" or a function of (solution), as lambda s: s.B(x) is, not {goal!r:.80}.'

@@ -30,7 +30,7 @@ def solve(
     problem: Problem,
     *,
     goal: Callable[[Solution], Any] | Literal["B"] | None = None,
-    rtol: float | None = None,
+    rtol: float | Mapping[Any, float] | None = None,
     atol: float | Mapping[Any, float] = 0.0,
     order: int | None = None,
     max_elements: int | None = None,
@@ -43,7 +43,8 @@ def solve(
     """Solve `problem`, refining its mesh until the result is as accurate as asked.
 
     `goal(solution)` returns a number, an array or a dict of these. The run ends when the error of each is at
-    most `atol` + `rtol` times its size; `rtol` is 0.01 by default. The result has `goal` and `goal_error`.
+    most `atol` + `rtol` times its size; `rtol` is 0.01 by default, and either may be a dict.
+    The result has `goal` and `goal_error`.
     Without a goal, `rtol` bounds the relative L² error of ∇u, of the flux and of the field outside; by
     default it is 0.01 in 2D and 0.1 in 3D. `goal="B"` leaves out ∇u in the body, as does a 3D problem with a
     `BHCurve` if neither `goal` nor `rtol` is given. `rtol=0` runs until `max_elements`; no larger mesh is
@@ -58,7 +59,7 @@ def solve(
     If the mesh cannot grow enough, the result has `converged=False` and an `AccuracyWarning` says why.
     A `ConvergenceError` or a `KeyboardInterrupt` carries the last finished state as `.solution`.
     """
-    method, target, order, rtol, max_elements, backend = checked_options(
+    method, target, order, least_rtol, max_elements, backend = checked_options(
         problem, goal, rtol, atol, order, max_elements, method, backend, start
     )
     if callback is not None and not callable(callback):
@@ -67,7 +68,7 @@ def solve(
     budget = Budget(max_elements, order, kernels_for(data.dim, backend))
     mesh = first_mesh(problem, start)
     budget.require_room(mesh)
-    bar = Progress(progress, bool(rtol or atol), max_elements, start_up_notice(data.dim, backend))
+    bar = Progress(progress, bool(least_rtol or atol), max_elements, start_up_notice(data.dim, backend))
     limit = None
     try:
         accuracy = compression_accuracy(target, start.estimate if start else len(mesh) ** (-order / data.dim))
@@ -91,9 +92,10 @@ def solve(
         bar.close()
 
     assert record.solution is not None
-    if not record.solution.converged and (rtol or atol or isinstance(limit, OutOfMemory)):
+    if not record.solution.converged and (least_rtol or atol or isinstance(limit, OutOfMemory)):
         hint = " Air needs no mesh: give it the material AIR in place of 1." if data.has_meshed_air else ""
-        message = f"{_shortcoming(record.solution, rtol, atol)}: {limit}.{hint}"
+        asked = rtol if isinstance(rtol, Mapping) else f"{least_rtol:g}"
+        message = f"{_shortcoming(record.solution, asked, atol)}: {limit}.{hint}"
         warnings.warn(message, AccuracyWarning, stacklevel=3)
     for message in beyond_tables(record.solution._fields):
         warnings.warn(message, stacklevel=3)
@@ -106,11 +108,11 @@ def _accuracy(solution: Solution) -> str:
     return with_error_bar(solution.goal, solution.goal_error)
 
 
-def _shortcoming(solution: Solution, rtol: float, atol: Any) -> str:
+def _shortcoming(solution: Solution, rtol: Any, atol: Any) -> str:
     if solution.goal is None:
-        return f"The estimated relative error is {solution.estimate:.2g}, not rtol={rtol:g}"
+        return f"The estimated relative error is {solution.estimate:.2g}, not rtol={rtol}"
     return (
-        f"The goal is {_accuracy(solution)}, which misses rtol={rtol:g}{f' with atol={atol}' if atol else ''}"
+        f"The goal is {_accuracy(solution)}, which misses rtol={rtol}{f' with atol={atol}' if atol else ''}"
     )
 
 

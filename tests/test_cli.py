@@ -210,13 +210,15 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
         ("", "required: command"),
         ("example ushape", "invalid choice"),
         ("example lshape --gamma 0.9", "Add --alpha"),
-        ("example lshape --alpha 0.05 --gamma 2", "gamma must be"),
+        ("example lshape --alpha 0.05 --gamma 2", ": --gamma must be"),
         ("example zshape --material 2", "its own nonlinear material"),
         ("example team20 --alpha 0.1", "too slow for steel"),
         ("example lshape --order 1.5", "whole number"),
         ("example lshape --plot a.gif", ".png"),
+        ("run missing.toml", "missing.toml: Cannot open"),
+        ("info disc.vtu --size 1", ": --size is for CAD models"),
         ("info missing.msh", "missing.msh"),
-        ("info disc.vtu --scale -1e-3", "scale must be a positive"),
+        ("info disc.vtu --scale -1e-3", ": --scale must be a positive"),
         ("solve disc.vtu --field 1 0 0", "--field needs 2 numbers"),
         ("solve disc.vtu --field 1 nan", "not a finite number"),
         ("solve cube.vtu --probe 1 0", "--probe needs 3 numbers"),
@@ -228,7 +230,8 @@ def test_a_terminal_gets_a_progress_bar(command, monkeypatch):
         ("solve disc.vtu --material magnet:1,2,3", "mesh is 2D"),
         ("solve disc.vtu --source one", "'one' is not a number"),
         ("solve halves.vtu --material nu=2", "no region 'nu'. Its regions are 'mu', 'mu=3 steel'"),
-        ("solve halves.vtu --material mu=2", "missing for 'mu=3 steel'"),
+        ("solve halves.vtu --material mu=2", "--material is missing for 'mu=3 steel'"),
+        ("solve halves.vtu --material mu=2", "give --material NAME=air,"),
         ("solve halves.vtu --material mu=2 --material mu=3", "has a value already"),
         ("solve halves.vtu --material mu=2 --material 3", "Give it alone"),
         ("solve disc.vtu --output missing/a.vtu", "no folder"),
@@ -244,7 +247,40 @@ def test_bad_input_gets_one_line_before_any_solve(command, line, cause, monkeypa
     assert cause in err
 
 
-@pytest.mark.parametrize("name", ["", "example", "solve", "info"])
+@pytest.mark.parametrize(
+    ("line", "status", "message"),
+    [
+        (
+            "example lshape --rtol 1e-4 --max-elements 1e3",
+            1,
+            "not --rtol 0.0001: --max-elements 1,000 allows no",
+        ),
+        ("example lshape --rtol -1", 2, "--rtol must be positive, or 0 to run until --max-elements,"),
+        ("example fichera --order 4", 2, "--order 4 is not available"),
+        ("example fichera --order 2 --alpha 0.1", 2, "Give --backend compiled, or --order 1."),
+        ("example lshape --alpha 1", 1, "Reduce --alpha to about"),
+        (f"info {DATA / 'bar_41_second_order.msh'}", 0, "Give --curved to keep them"),
+    ],
+)
+def test_messages_name_the_commands_own_options(command, line, status, message):
+    err = command(line, status=status)[1]
+    assert message in err and not re.search(r"[a-z]=", err)
+
+
+def test_a_terminal_is_told_of_compilation_once(tmp_path):
+    script = "import sys; from fembem_uzawa.cli import main\n"
+    script += "sys.stderr.isatty = lambda: True; main(['info', 'disc.vtu'])"
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    first, second = (
+        subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True)
+        for _ in "12"
+    )
+    assert (
+        first.stderr.count("Compiling") == 1 and second.stderr == "" and first.stdout == second.stdout != ""
+    )
+
+
+@pytest.mark.parametrize("name", ["", "run", "example", "solve", "info"])
 def test_help_has_examples(name, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*name.split(), "--help"])

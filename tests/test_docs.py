@@ -35,9 +35,12 @@ def test_code_blocks_run(page, tmp_path):
         "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]]),
     }
     found = blocks(page)
-    assert {language for language, _ in found} <= {"python", "sh", "text", "csv"}
+    assert {language for language, _ in found} <= {"python", "sh", "text", "csv", "toml"}
     (tmp_path / "page.py").write_text(
         "\n".join(code for kind, code in found if kind == "python"), encoding="utf-8"
+    )
+    (tmp_path / "case.toml").write_text(
+        "\n".join(code for kind, code in found if kind == "toml"), encoding="utf-8"
     )
     commands = [["bash", "-ec", in_this_environment(code)] for kind, code in found if kind == "sh"]
     for command in [*commands, [sys.executable, "page.py"]]:

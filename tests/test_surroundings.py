@@ -1,8 +1,10 @@
 """The kernels' cache and flags, and the limits of a job's control group."""
 
-import shutil
+import os
 import subprocess
 import sys
+import venv
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -10,27 +12,71 @@ import pytest
 import fembem_uzawa as fb
 from fembem_uzawa import memory
 
+OWN_PATHS = {
+    name: value for name, value in os.environ.items() if name not in ("PYTHONPATH", "NUMBA_CACHE_DIR")
+}
 
-def output_of(script, folder):
-    run = subprocess.run([sys.executable, script], cwd=folder, capture_output=True, text=True)
+
+def output_of(script, folder, python=sys.executable):
+    run = subprocess.run([python, script], cwd=folder, env=OWN_PATHS, capture_output=True, text=True)
     assert run.returncode == 0, run.stderr
     return run.stdout.split()
 
 
+def wheel(folder, version, edit):
+    """The package as a release of that version, with `edit(name, text)` applied to its files."""
+    package, info = Path(fb.__file__).parent, f"fembem_uzawa-{version}.dist-info"
+    files = {
+        file.relative_to(package.parent).as_posix(): file.read_text("utf-8") for file in package.rglob("*.py")
+    }
+    files[f"{info}/METADATA"] = f"Metadata-Version: 2.1\nName: fembem-uzawa\nVersion: {version}\n"
+    files[f"{info}/WHEEL"] = "Wheel-Version: 1.0\nRoot-Is-Purelib: true\nTag: py3-none-any\n"
+    files[f"{info}/RECORD"] = "".join(f"{name},,\n" for name in [*files, f"{info}/RECORD"])
+    with zipfile.ZipFile(path := folder / f"fembem_uzawa-{version}-py3-none-any.whl", "w") as archive:
+        for name, text in files.items():
+            archive.writestr(name, edit(name, text))
+    return path
+
+
 def test_an_upgrade_replaces_kernels_whose_own_file_is_unchanged(tmp_path):
-    """The wire's kernel calls the winding's. An installer leaves the cache in place."""
-    package = tmp_path / "fembem_uzawa"
-    shutil.copytree(Path(fb.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    """The wire's kernel calls the winding's, which the second release doubles. pip leaves the cache in place.
+
+    numba tells a kernel's own file by its content or by its date, which is held fixed as some installers do.
+    """
+    venv.create(tmp_path / "env")
+    python = str(tmp_path / "env" / ("Scripts" if os.name == "nt" else "bin") / "python")
     (tmp_path / "field.py").write_text(
+        f"import os, sys; sys.path += {sys.path[1:]!r}\n"
+        "import importlib.util as util, pathlib\n"
+        "os.utime(pathlib.Path(util.find_spec('fembem_uzawa').origin).parent / 'sources/wire_field.py', "
+        "(1e9, 1e9))\n"
         "import fembem_uzawa as fb\n"
         "from fembem_uzawa.sources.wire_field import wire_field\n"
+        "assert fb.__file__.startswith(sys.prefix)\n"
         "wire = fb.Coil.along([[1, 1, -1, -1, 1], [-1, 1, 1, -1, -1], [0] * 5], 0.01, current=1)\n"
         "print(wire.H([0, 0, 0])[2], sum(wire_field.stats.cache_hits.values()))"
     )
-    (before, _), (_, hits) = output_of("field.py", tmp_path), output_of("field.py", tmp_path)
-    callee, formula = package / "sources" / "winding_field.py", "(b[1] / last - b[0] / first)"
-    callee.write_text(callee.read_text(encoding="utf-8").replace(formula, f"2 * {formula}"), encoding="utf-8")
-    assert hits == "1" and float(output_of("field.py", tmp_path)[0]) == pytest.approx(2 * float(before))
+
+    def install(version, edit):
+        options = [
+            "install",
+            "-U",
+            "-q",
+            "--no-deps",
+            "--no-index",
+            "--no-compile",
+            wheel(tmp_path, version, edit),
+        ]
+        subprocess.run([sys.executable, "-m", "pip", "--python", python, *options], check=True, env=OWN_PATHS)
+
+    formula = "(b[1] / last - b[0] / first)"
+    install("1", lambda name, text: text)
+    (before, _), (_, hits) = output_of("field.py", tmp_path, python), output_of("field.py", tmp_path, python)
+    install(
+        "2", lambda name, text: text.replace(formula, f"2 * {formula}") if "winding_field" in name else text
+    )
+    assert hits == "1" and list((tmp_path / "env").rglob("wire_field*.nbi"))
+    assert float(output_of("field.py", tmp_path, python)[0]) == pytest.approx(2 * float(before))
 
 
 def test_a_kernel_keeps_its_order_of_operations_in_any_caller(tmp_path):

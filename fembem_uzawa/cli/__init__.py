@@ -9,6 +9,7 @@ from ..errors import InputError
 from ..progress import announcing_compilation
 from .arguments import parse
 from .commands import COMMANDS
+from .spelling import KEYS, OPTIONS
 from .terminal import Status, complain
 
 __all__ = ["main"]
@@ -17,15 +18,17 @@ __all__ = ["main"]
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command with the arguments `argv`, by default the process's, and return its exit status."""
     with warnings.catch_warnings(), announcing_compilation(sys.stderr.isatty()):
-        warnings.showwarning = lambda message, *_, **__: complain("warning", message)
+        spelling = OPTIONS
+        warnings.showwarning = lambda message, *_, **__: complain("warning", message, spelling)
         try:
             arguments = parse(sys.argv[1:] if argv is None else argv)
+            spelling = KEYS if arguments.command == "run" else OPTIONS
             return COMMANDS[arguments.command](arguments).value
         except InputError as error:
-            complain("error", error)
+            complain("error", error, spelling)
             return Status.BAD_INPUT.value
         except MemoryError:
-            complain("error", "The memory ran out. Use a coarser mesh, or a lower --max-elements.")
+            complain("error", "The memory ran out. Use a coarser mesh, or a lower max_elements.", spelling)
             return Status.FAILED.value
         except KeyboardInterrupt:
             complain("error", "Interrupted.")

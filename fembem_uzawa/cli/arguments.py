@@ -17,6 +17,7 @@ DEFAULT_GAMMA = 0.95
 
 OVERVIEW = """\
 examples:
+  fembem-uzawa run case.toml
   fembem-uzawa example zshape --plot zshape.png
   fembem-uzawa info part.msh
   fembem-uzawa solve part.msh --material 1000 --field 1e4 0 --output part.vtu --plot part.png
@@ -30,6 +31,19 @@ examples:
   fembem-uzawa example lshape --alpha 0.05 --gamma 0.95 --rtol 0 --max-elements 10000
   fembem-uzawa example fichera --output fichera.vtu
   fembem-uzawa example team20 --plot team20.png
+"""
+RUN_HELP = """\
+a case file is TOML, in SI units, with paths relative to itself:
+  [geometry]      file = "part.step"
+  [materials]     core = "steel.csv"
+  [coils.main]    shape = "circular", radii = [0.008, 0.016], length = 0.018, turns = 300, current = 5
+  [results.pull]  force = "plunger", component = "z", rtol = 0.005
+  [sweep]         key = "coils.main.current", values = [1, 2, 5]
+  [output]        results = "pull.csv"
+with each key on a line of its own. docs/case-files.md has them all.
+
+example:
+  fembem-uzawa run case.toml
 """
 SOLVE_HELP = """\
 a material is one of:
@@ -64,6 +78,7 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     parser.add_argument("--version", action="version", version=f"{PROGRAM} {__version__}")
     commands = parser.add_subparsers(dest="command", required=True, title="commands")
     for name, summary, epilog, add_options in (
+        ("run", "do the whole job that a case file describes", RUN_HELP, _case),
         ("example", "solve a problem with a known or measured result, and compare", EXAMPLE_HELP, _example),
         ("solve", "compute the magnetic field in and around a meshed body", SOLVE_HELP, _solve),
         ("info", "list a mesh's dimension, size and regions", f"example:\n  {PROGRAM} info part.msh", _mesh),
@@ -87,6 +102,10 @@ def _count(text: str) -> int:
     if not (value := _number(text)).is_integer():
         raise argparse.ArgumentTypeError(f"{text.strip()!r} is not a whole number")
     return int(value)
+
+
+def _case(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("case", metavar="CASE", help="a .toml file")
 
 
 def _example(parser: argparse.ArgumentParser) -> None:

@@ -15,8 +15,9 @@ from ..mesh.reading import load_mesh
 from ..problem import Problem
 from . import values
 from .arguments import DEFAULT_GAMMA
+from .case.sweep import run_case
 from .reports import magnetic_report, mesh_report, team13_report, team20_report
-from .running import check_outputs, run
+from .running import check_outputs, magnetic_panels, run
 from .terminal import Status, complain, say
 
 
@@ -94,7 +95,7 @@ def solve(arguments: Namespace) -> Status:
         [problem],
         arguments,
         {},
-        {kind: {"quantity": "B"} for kind in (["field"] if dim == 2 else ["field", "surface"])},
+        magnetic_panels(problem),
         lambda solution: (
             f"{solution!r}\n\n{magnetic_report(solution, arguments.probe, arguments.scale or 1.0)}"
         ),
@@ -106,4 +107,4 @@ def info(arguments: Namespace) -> Status:
     return Status.DONE
 
 
-COMMANDS = {"example": example, "solve": solve, "info": info}
+COMMANDS = {"run": run_case, "example": example, "solve": solve, "info": info}

@@ -30,7 +30,7 @@ def mesh_report(mesh: skfem.Mesh) -> str:
     if len(unnamed := np.setdiff1d(np.arange(count), np.concatenate([own for _, own in regions]))):
         regions.append(("(in no region)", unnamed))
     rows = [[name, f"{len(own):,}", f"{sizes[own].sum():.6g}"] for name, own in regions]
-    return "\n".join([*lines, "", _table(["region", cells, measure], rows)])
+    return "\n".join([*lines, "", table(["region", cells, measure], rows)])
 
 
 def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale: float) -> str:
@@ -42,7 +42,7 @@ def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale
     parts = [f"dipole moment: ({moment}) A m^2{' per metre of depth' if len(axes) == 2 else ''}"]
     regions = [name for name in mesh.subdomains or {} if str(name) not in air]
     means = {name: solution.mean("B", name) for name in regions} or {"body": solution.mean("B")}
-    parts.append(_table(["mean over", *B], [[name, *_with_size(mean)] for name, mean in means.items()]))
+    parts.append(table(["mean over", *B], [[name, *_with_size(mean)] for name, mean in means.items()]))
     if probes:
         x = scale * np.array(probes).T
         rows = [
@@ -52,7 +52,7 @@ def magnetic_report(solution: Solution, probes: Sequence[Sequence[float]], scale
             )
         ]
         unit = "m" if scale == 1 else f"{scale:g} m"
-        parts.append(_table([f"probe [{unit}]", "u [A]", *H, *B], rows))
+        parts.append(table([f"probe [{unit}]", "u [A]", *H, *B], rows))
     return "\n\n".join(parts)
 
 
@@ -63,8 +63,8 @@ def team13_report(solution: Solution) -> str:
         [str(number), *(f"{B:.3f}" for B in values), f"{deviation:+.1%}"]
         for number, (*values, deviation) in enumerate(zip(computed, *measured, deviations, strict=True), 1)
     ]
-    table = _table(["section", "computed B [T]", "specimen 1", "specimen 2", "off their mean"], rows)
-    return f"{solution!r}\n\n{table}\n\nmean deviation: {np.abs(deviations).mean():.1%}"
+    listing = table(["section", "computed B [T]", "specimen 1", "specimen 2", "off their mean"], rows)
+    return f"{solution!r}\n\n{listing}\n\nmean deviation: {np.abs(deviations).mean():.1%}"
 
 
 def team20_report(*solutions: Solution) -> str:
@@ -72,8 +72,8 @@ def team20_report(*solutions: Solution) -> str:
         [str(turns), with_error_bar(s.goal, s.goal_error), f"{force:.1f}", f"{s.goal / force - 1:+.1%}"]
         for s, (turns, force) in zip(solutions, team.FORCES_20.items(), strict=False)
     ]
-    table = _table(["ampere-turns", "computed force [N]", "measured", "deviation"], rows)
-    return f"{solutions[-1]!r}\n\n{table}"
+    listing = table(["ampere-turns", "computed force [N]", "measured", "deviation"], rows)
+    return f"{solutions[-1]!r}\n\n{listing}"
 
 
 def _numbers(values: Iterable[float]) -> list[str]:
@@ -84,7 +84,7 @@ def _with_size(vector: Floats) -> list[str]:
     return _numbers([*vector, math.hypot(*vector)])
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]]) -> str:
     """Names to the left, numbers to the right."""
     first, *widths = (max(map(len, column)) for column in zip(header, *rows, strict=True))
     return "\n".join(

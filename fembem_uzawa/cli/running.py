@@ -3,7 +3,8 @@
 import sys
 import warnings
 from argparse import Namespace
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from ..errors import AccuracyWarning, ConvergenceError, InputError
@@ -11,20 +12,31 @@ from ..output.destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, PICTURE_SUFFI
 from ..problem import Problem
 from ..solution import Solution
 from ..solver import solve
+from .spelling import OPTIONS, Spelling
 from .terminal import Status, complain, say
 
 OUTPUTS = {"output": FIELD_SUFFIXES, "history": HISTORY_SUFFIXES, "plot": PICTURE_SUFFIXES}
+SOLVER_OPTIONS = ("order", "rtol", "max_elements", "backend")
+
+
+def check_output(
+    name: str, path: str | Path, suffixes: Collection[str], inputs: Iterable[str | Path]
+) -> None:
+    for file in destinations(path, suffixes):
+        if file.exists() and any(map(file.samefile, inputs)):
+            raise InputError(f"{name} {path} would overwrite an input of this run. Choose another name.")
 
 
 def check_outputs(arguments: Namespace, inputs: list[str]) -> None:
     for option, suffixes in OUTPUTS.items():
-        if (path := getattr(arguments, option)) is None:
-            continue
-        for file in destinations(path, suffixes):
-            if file.exists() and any(map(file.samefile, inputs)):
-                raise InputError(
-                    f"--{option} {path} would overwrite an input of this run. Choose another name."
-                )
+        if (path := getattr(arguments, option)) is not None:
+            check_output(f"--{option}", path, suffixes, inputs)
+
+
+def magnetic_panels(problem: Problem) -> dict[str, dict[str, Any]]:
+    return {
+        kind: {"quantity": "B"} for kind in (["field"] if len(problem.mesh.p) == 2 else ["field", "surface"])
+    }
 
 
 def run(
@@ -34,12 +46,11 @@ def run(
     panels: Mapping[str, dict[str, Any]],
     report: Callable[..., str],
 ) -> Status:
-    """Solve each from the last one's result. `report` gets all solutions; files and plots are of the last."""
+    """`report` gets all solutions; files and plots are of the last."""
+    given = {name: vars(arguments)[name] for name in SOLVER_OPTIONS if vars(arguments)[name] is not None}
     solutions: list[Solution] = []
     for problem in problems:
-        solution, status = _solve(
-            problem, arguments, {**options, "start": solutions[-1] if solutions else None}
-        )
+        solution, status = attempt(problem, {**options, **given})
         solutions += [solution] if solution else []
         if status is not Status.DONE:
             break
@@ -59,11 +70,10 @@ def run(
     return status
 
 
-def _solve(
-    problem: Problem, arguments: Namespace, options: Mapping[str, Any]
+def attempt(
+    problem: Problem, options: Mapping[str, Any], spelling: Spelling = OPTIONS
 ) -> tuple[Solution | None, Status]:
-    given = {name: getattr(arguments, name) for name in ("order", "rtol", "max_elements", "backend")}
-    options = {**options, **{name: value for name, value in given.items() if value is not None}}
+    """The solution, or the last finished step if there is one. Whatever went wrong has been said."""
     try:
         # Held back until the progress bar has left its line.
         with warnings.catch_warnings(record=True, action="always", category=AccuracyWarning) as caught:
@@ -75,10 +85,10 @@ def _solve(
         outcome = (
             "Nothing is written." if last is None else "The results are those of the last finished step."
         )
-        complain("error", f"{stop if failed else 'Interrupted.'} {outcome}")
+        complain("error", f"{stop if failed else 'Interrupted.'} {outcome}", spelling)
         return last, Status.FAILED if failed else Status.INTERRUPTED
     for warning in caught:
-        complain("warning", warning.message)
+        complain("warning", warning.message, spelling)
     # Not `converged`, which --rtol 0 never is, though the run did what was asked.
     fell_short = any(warning.category is AccuracyWarning for warning in caught)
     return solution, Status.FAILED if fell_short else Status.DONE

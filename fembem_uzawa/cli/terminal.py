@@ -3,6 +3,8 @@
 import sys
 from enum import Enum
 
+from .spelling import OPTIONS, Spelling, respelt
+
 PROGRAM = "fembem-uzawa"
 
 
@@ -19,5 +21,5 @@ def say(text: str) -> None:
     print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
 
 
-def complain(level: str, message: object) -> None:
-    print(f"{PROGRAM}: {level}: {' '.join(str(message).splitlines())}", file=sys.stderr)
+def complain(level: str, message: object, spelling: Spelling = OPTIONS) -> None:
+    print(f"{PROGRAM}: {level}: {respelt(' '.join(str(message).splitlines()), spelling)}", file=sys.stderr)

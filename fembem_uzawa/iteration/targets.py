@@ -102,19 +102,20 @@ class Entry(NamedTuple):
 
     value: Floats
     atol: float
+    rtol: float
     functionals: list[Functional]  # their errors add in squares to that of the value
     quadrature_error: float
 
 
 class GoalTarget:
-    """Values that `read` takes from a state, each to `atol` + `rtol` times its size."""
+    """Values that `read` takes from a state, each to its tolerances. `rtol` is the least of them."""
 
     of_gradient = True
 
     def __init__(
         self, read: Callable[[State], tuple[Mapping[Hashable, Entry], Locator]], rtol: float, linear: bool
     ) -> None:
-        self._read, self._rtol, self._share = read, rtol, 1.0 if linear else NEWTON_SHARE
+        self._read, self._share = read, 1.0 if linear else NEWTON_SHARE
         self._bars: dict[Hashable, ErrorBar] = defaultdict(ErrorBar)
         self._meshes_at_zero: dict[Hashable, int] = defaultdict(int)
         self._algebraic_tolerance = ALGEBRAIC_SHARE * max(rtol, 1e-3) / self._share
@@ -128,18 +129,16 @@ class GoalTarget:
         dual = DualProblem(state, weights, locate, solver, linearisation())
         goal, shortfalls, zeros, tolerances = {}, {}, [], [1.0]
         marks = np.zeros(len(state.level.mesh))
-        for key, (value, atol, functionals, quadrature_error) in entries.items():
+        for key, (value, atol, rtol, functionals, quadrature_error) in entries.items():
             bar = self._bars[key].update(value, quadrature_error, functionals, dual, norms, indicators)
             goal[key], size = (value, bar.error), float(np.linalg.norm(value))
-            allowed = atol + self._rtol * size
+            allowed = atol + rtol * size
             shortfalls[key] = bar.error / allowed if allowed else np.inf if bar.error else 0.0
-            if shortfalls[key] > 1 and self._is_zero(key, size, bar, state) and self._rtol and not atol:
+            if shortfalls[key] > 1 and self._is_zero(key, size, bar, state) and rtol and not atol:
                 zeros.append(key)
             elif shortfalls[key] > 1:
                 # A value that lies within its bar may be zero, and must not draw all the refinement.
-                marks += (
-                    bar.shares / (bar.shares.sum() or 1.0) * min(shortfalls[key], 1 / (self._rtol or 1.0))
-                )
+                marks += bar.shares / (bar.shares.sum() or 1.0) * min(shortfalls[key], 1 / (rtol or 1.0))
             # In a region whose field is far below the body's, the goal is more sensitive than its magnitude
             # says.
             if sensitivity := max(

@@ -1,0 +1,1 @@
+"""Case files: a whole job, as data."""

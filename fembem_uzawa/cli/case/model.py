@@ -1,0 +1,145 @@
+"""The geometry, the materials, the applied field and the coils of a case."""
+
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import skfem
+
+from ...applied import uniform_field
+from ...constants import MU_0
+from ...materials.air import AIR
+from ...materials.bh_curve import BHCurve
+from ...materials.linear import Magnet, checked_permeability
+from ...mesh.reading import load_mesh
+from ...problem import Problem
+from ...sources.coil import Coil
+from .document import Value
+
+TABLES = ("geometry", "materials", "applied", "coils")
+# For each kind of material: the key that tells it, and the others that it may have.
+MATERIALS = {
+    "table": ("columns", "decimal"),
+    "H": ("B",),
+    "magnetization": ("permeability",),
+    "remanence": ("permeability",),
+    "permeability": (),
+}
+# For each shape of coil: its keys, besides the shape, the current and the turns.
+COILS = {
+    "circular": ("radii", "length", "position", "axis"),
+    "racetrack": ("sides", "radii", "length", "position", "axis", "x_axis"),
+    "wire": ("points", "wire_radius"),
+    "regions": ("regions",),
+}
+OPTIONAL_VECTORS = ("position", "axis", "x_axis")
+
+
+class Model:
+    """`meshes` has those that other cases of the same sweep have loaded. `inputs` gets the files read."""
+
+    def __init__(self, case: Value, meshes: dict[str, skfem.Mesh], inputs: set[Path]) -> None:
+        self._case, self._meshes, self._inputs = case, meshes, inputs
+
+    def _input(self, value: Value) -> Path:
+        self._inputs.add(path := value.existing_path())
+        return path
+
+    @cached_property
+    def mesh(self) -> skfem.Mesh:
+        geometry = self._case["geometry"].table(("file", "scale", "curved", "size"))
+        path = self._input(geometry["file"])
+        options: dict[str, Any] = {key: geometry[key].number() for key in ("scale", "size") if geometry[key]}
+        options |= {"curved": geometry["curved"].flag()} if geometry["curved"] else {}
+        if (key := repr((path, options))) not in self._meshes:
+            with geometry.blamed():
+                self._meshes[key] = load_mesh(path, **options)
+        return self._meshes[key]
+
+    @property
+    def dim(self) -> int:
+        return len(self.mesh.p)
+
+    @property
+    def regions(self) -> list[str]:
+        return list(self.mesh.subdomains or {})
+
+    @cached_property
+    def problem(self) -> Problem:
+        case, materials = self._case, self._case["materials"]
+        if not materials:
+            raise materials.error("This is missing. Give a table [materials], with one for each region.")
+        # A table names regions, unless its keys are those of one material for the whole body.
+        keys = set(materials.data) if isinstance(materials.data, dict) else None
+        if keys is None or (keys & MATERIALS.keys() and not keys & set(self.regions)):
+            material = self._material(materials)
+        else:
+            material = {
+                name: self._material(own) for name, own in materials.table(self.regions, "regions").items()
+            }
+        coils = {name: self._coil(own) for name, own in case["coils"].items()}
+        with case.blamed():
+            return Problem(self.mesh, material=material, applied=self._applied(), coils=coils)
+
+    def _applied(self) -> Any:
+        applied = self._case["applied"].table(("H", "B"))
+        if applied["H"] and applied["B"]:
+            raise applied.error("Give H in A/m or B in T, not both.")
+        if applied["B"]:
+            return uniform_field(np.divide(applied["B"].numbers(self.dim), MU_0))
+        return uniform_field(applied["H"].numbers(self.dim)) if applied else None
+
+    def _material(self, value: Value) -> Any:
+        with value.blamed():
+            if isinstance(value.data, str):
+                is_air = value.data.lower() == AIR.value and not value.path().is_file()
+                return AIR if is_air else BHCurve.from_csv(self._input(value))
+            if not isinstance(value.data, dict):
+                return self._permeability(value)
+            value.table([*MATERIALS, "B", "columns", "decimal"])
+            if (kind := next((key for key in MATERIALS if value[key]), None)) is None:
+                raise value.error(f"This says too little. Give one of {', '.join(MATERIALS)}.")
+            value.table((kind, *MATERIALS[kind]), f"keys that go with {kind}")
+            if kind == "table":
+                columns = [column.string() for column in value["columns"].each()] or None
+                decimal = value["decimal"].choice((".", ","), "decimal marks") if value["decimal"] else None
+                return BHCurve.from_csv(self._input(value["table"]), columns=columns, decimal=decimal)
+            if kind == "H":
+                return BHCurve(H=value["H"].numbers(), B=value["B"].numbers())
+            permeability = self._permeability(value["permeability"]) if value["permeability"] else 1.0
+            if kind == "permeability":
+                return permeability
+            return Magnet(
+                np.divide(value[kind].numbers(self.dim), MU_0 if kind == "remanence" else 1), permeability
+            )
+
+    def _permeability(self, value: Value) -> Any:
+        with value.blamed():
+            given = value.rows(self.dim) if isinstance(value.data, list) else value.number()
+            checked_permeability(given, "The permeability")
+            return np.array(given) if isinstance(given, list) else given
+
+    def _coil(self, value: Value) -> Coil:
+        value.table({"shape", "current", "turns", *(key for keys in COILS.values() for key in keys)})
+        shape = value["shape"].choice(COILS, "shapes")
+        value.table(("shape", "current", "turns", *COILS[shape]), f"keys of a {shape} coil")
+        if (shape == "regions") != (self.dim == 2):
+            raise value["shape"].error(f'The geometry is {self.dim}D, and "regions" is the one shape in 2D.')
+        options: dict[str, Any] = {key: value[key].numbers(3) for key in OPTIONAL_VECTORS if value[key]}
+        options |= {
+            "current": value["current"].number(),
+            "turns": value["turns"].number() if value["turns"] else 1,
+        }
+        with value.blamed():
+            if shape == "regions":
+                signs = value["regions"].table(self.regions, "regions").items()
+                return Coil.in_regions({name: sign.count(-1) for name, sign in signs}, **options)
+            if shape == "wire":
+                return Coil.along(
+                    np.transpose(value["points"].rows(3)), value["wire_radius"].number(), **options
+                )
+            section = value["radii"].numbers(2), value["length"].number()
+            if shape == "circular":
+                return Coil.circular(*section, **options)
+            return Coil.racetrack(value["sides"].numbers(2), *section, **options)

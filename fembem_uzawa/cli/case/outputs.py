@@ -1,0 +1,137 @@
+"""The files that a case writes."""
+
+import csv
+import json
+from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...output.destination import FIELD_SUFFIXES, HISTORY_SUFFIXES, PICTURE_SUFFIXES, destinations, replacing
+from ...solution import Solution
+from ..running import check_output, magnetic_panels
+from .document import Value
+
+KEYS = ("results", "fields", "history", "plot", "lines", "grids")
+RESULT_SUFFIXES = (".csv", ".json")
+# More points than this are a slip of the pen: they would take gigabytes.
+MOST_POINTS = 10**7
+
+
+class Output(NamedTuple):
+    value: Value
+    suffixes: Collection[str]
+    write: Callable[[Solution, Path], None]
+
+    def path(self, number: int | None) -> Path:
+        """In a sweep, each run's files have its number."""
+        path = self.value.path()
+        return path if number is None else path.with_name(f"{path.stem}_{number}{path.suffix}")
+
+
+def outputs_of(case: Value, dim: int) -> list[Output]:
+    """Those of each run."""
+    output = case["output"].table(KEYS)
+    found = [
+        Output(value, suffixes, write)
+        for key, suffixes, write in (
+            ("fields", FIELD_SUFFIXES, Solution.save),
+            ("history", HISTORY_SUFFIXES, Solution.save),
+            ("plot", PICTURE_SUFFIXES, _draw),
+        )
+        for value in output[key].each()
+    ]
+    for key, place in ("lines", _line), ("grids", _grid):
+        for value in output[key].each():
+            points = place(value.table(("file", "from", "to", "points")), dim)
+            found.append(
+                Output(
+                    value["file"], FIELD_SUFFIXES + HISTORY_SUFFIXES, partial(Solution.save, points=points)
+                )
+            )
+    return found
+
+
+def _draw(solution: Solution, path: Path) -> None:
+    from ...output.picture import save_picture
+
+    save_picture(solution.plot, path, magnetic_panels(solution.problem))
+
+
+def _counts(value: Value, length: int) -> list[int]:
+    counts = [count.count() for count in value.each()]
+    if len(counts) != length or np.prod(counts, dtype=float) > MOST_POINTS:
+        raise value.error(
+            f"Give {'a number' if length == 1 else f'{length} numbers'} of points, {MOST_POINTS:,} in all at "
+            "most."
+        )
+    return counts
+
+
+def _line(value: Value, dim: int) -> Floats:
+    return np.linspace(value["from"].numbers(dim), value["to"].numbers(dim), _counts(value["points"], 1)[0]).T
+
+
+def _grid(value: Value, dim: int) -> Floats:
+    axes = list(
+        zip(value["from"].numbers(dim), value["to"].numbers(dim), _counts(value["points"], dim), strict=True)
+    )
+    if any((low == high) != (count == 1) for low, high, count in axes):
+        raise value["points"].error(
+            "Give 1 along each axis on which from and to agree, and more along the others."
+        )
+    return np.array(np.meshgrid(*(np.linspace(*axis) for axis in axes), indexing="ij"))
+
+
+def check_files(files: Sequence[tuple[Value, Path, Collection[str]]], inputs: Collection[Path]) -> None:
+    """Before any solve: each can be written, and replaces neither an input nor another."""
+    taken: set[Path] = set()
+    for value, path, suffixes in files:
+        with value.blamed():
+            check_output("The file", path, suffixes, inputs)
+            if taken & (own := set(destinations(path, suffixes))):
+                raise value.error(f"Another output has the file {str(path)!r} too. Choose another name.")
+            taken |= own
+
+
+class Run(NamedTuple):
+    """One row of the results."""
+
+    swept: Mapping[str, Any]  # the sweep's key and its value, if there is one
+    results: Mapping[str, tuple[Any, float, str]]  # value, error and unit
+    converged: bool
+
+
+def write_results(path: Path, runs: Sequence[Run]) -> None:
+    with (
+        replacing(destinations(path, RESULT_SUFFIXES)) as staged,
+        staged.open("w", newline="", encoding="utf-8") as file,
+    ):
+        if path.suffix.lower() == ".json":
+            json.dump([_as_record(run) for run in runs], file, indent=2, ensure_ascii=False)
+            file.write("\n")
+        else:
+            rows = [_as_row(run) for run in runs]
+            csv.writer(file).writerows([list(rows[0]), *(row.values() for row in rows)])
+
+
+def _as_record(run: Run) -> dict[str, Any]:
+    results = {
+        name: {"value": np.asarray(value).tolist(), "error": error, "unit": unit}
+        for name, (value, error, unit) in run.results.items()
+    }
+    return {"sweep": dict(run.swept), "results": results, "converged": run.converged}
+
+
+def _as_row(run: Run) -> dict[str, Any]:
+    row = dict(run.swept)
+    for name, (value, error, unit) in run.results.items():
+        labels = [f"{name} {axis}" for axis in "xyz"] if np.ndim(value) else [name]
+        row |= {
+            f"{label} [{unit}]": part for label, part in zip(labels, np.ravel(value).tolist(), strict=False)
+        }
+        row[f"{name} error [{unit}]"] = error
+    return row | {"converged": str(run.converged).lower()}

@@ -1,0 +1,97 @@
+"""The results that a case asks for."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from ...options import GOAL_RTOL
+from ...solution import Solution
+from .document import Value
+from .model import Model
+
+# The key that tells each kind of result, and its unit.
+UNITS = {
+    "force": "N",
+    "torque": "N m",
+    "flux_linkage": "Wb",
+    "inductance": "H",
+    "dipole_moment": "A m^2",
+    "B": "T",
+    "H": "A/m",
+    "mean_B": "T",
+    "mean_H": "A/m",
+}
+# The units of those that are for each metre of depth in 2D.
+PLANE_UNITS = {
+    "force": "N/m",
+    "torque": "N m/m",
+    "flux_linkage": "Wb/m",
+    "inductance": "H/m",
+    "dipole_moment": "A m^2/m",
+}
+SHARED_KEYS = ("component", "rtol", "atol")
+
+Reading = Callable[[Solution], Any]
+
+
+class Result(NamedTuple):
+    read: Reading
+    unit: str
+    rtol: float
+    atol: float
+
+
+def results_of(case: Value, model: Model) -> dict[str, Result]:
+    rtol = case["solver"]["rtol"].number(0) if case["solver"]["rtol"] else GOAL_RTOL
+    return {name: _result(value, model, rtol) for name, value in case["results"].items()}
+
+
+def _result(value: Value, model: Model, rtol: float) -> Result:
+    kinds = [kind for kind in UNITS if value.table((*UNITS, "about", *SHARED_KEYS))[kind]]
+    if len(kinds) != 1:
+        raise value.error(f"A result has exactly one of the keys {', '.join(UNITS)}.")
+    (kind,) = kinds
+    value.table((kind, *SHARED_KEYS, *["about"] * (kind == "torque")), f"keys that go with {kind}")
+    read = _reading(kind, value, model)
+    if value["component"]:
+        if kind in ("flux_linkage", "inductance") or (kind, model.dim) == ("torque", 2):
+            raise value["component"].error("This result is one number. Leave it out.")
+        axes = [sign + axis for sign in ("", "-") for axis in "xyz"[: model.dim]]
+        read = _component(read, value["component"].choice(axes, "components"))
+    rtol, atol = (
+        value[key].number(0) if value[key] else default for key, default in (("rtol", rtol), ("atol", 0.0))
+    )
+    return Result(read, (UNITS | PLANE_UNITS if model.dim == 2 else UNITS)[kind], rtol, atol)
+
+
+def _component(read: Reading, axis: str) -> Reading:
+    sign, index = -1 if axis.startswith("-") else 1, "xyz".index(axis[-1])
+    return lambda solution: sign * read(solution)[index]
+
+
+def _reading(kind: str, value: Value, model: Model) -> Reading:
+    given, data = value[kind], model.problem._data
+    parts = [name for name in model.regions if name not in data.air]
+    if kind in ("force", "torque"):
+        known = [*parts, *data.coils, *(name for coil in data.coils.values() for name in coil.pieces)]
+        names = [name.choice(known, "parts and coils") for name in given.each()]
+        if kind == "force":
+            return lambda solution: solution.force(names)
+        about = value["about"].numbers(model.dim) if value["about"] else None
+        return lambda solution: solution.torque(names, about)
+    if kind in ("flux_linkage", "inductance"):
+        coil = given.choice(data.coils, "coils")
+        current = model.problem.coils[coil].current if kind == "inductance" else 1.0
+        if current == 0:
+            raise given.error(
+                "An inductance is the flux linkage over the current, which is 0. Give the coil one."
+            )
+        return lambda solution: solution.flux_linkage(coil) / current
+    if kind == "dipole_moment":
+        if not given.flag():
+            raise given.error("Give true, or leave this result out.")
+        return lambda solution: solution.dipole_moment
+    if kind in ("B", "H"):
+        point = given.numbers(model.dim)
+        return lambda solution: getattr(solution, kind)(point)
+    region = None if given.data is True else given.choice(parts, "regions of the body")
+    return lambda solution: solution.mean(kind[-1], region)

@@ -1,0 +1,55 @@
+"""The library's messages name Python's arguments. The command names its options, and a case file its keys."""
+
+import re
+from collections.abc import Sequence
+
+Spelling = Sequence[tuple[str, str]]
+
+# Where an argument's name stands in a message: at its start, or at that of a clause or a cure.
+_LEAD = r"(^|: |\b(?:[Gg]ive(?: a smaller)?|[Ll]eave out|Reduce|Increase|with|not|misses|or|as) )"
+_ARGUMENTS = "rtol|order|max_elements|backend|alpha|gamma|scale|size|curved"
+_NAMED = rf"{_LEAD}({_ARGUMENTS})(?= must | is for | to about | if you|[.,] |\.$)"
+
+OPTIONS: Spelling = (
+    (r"\bcurved=True", "--curved"),
+    (rf'\b({_ARGUMENTS})="?([-\w.,+]*\w)"?', r"--\1 \2"),
+    (_NAMED, r"\1--\2"),
+    (r"(--)?max_elements", "--max-elements"),
+    (r"raise it, or the order", "raise it, or --order"),
+    (r"fembem_uzawa\.AIR", "--material NAME=air"),
+    (r"\bAIR\b", "air"),
+    (r"\bmaterial\['(.*?)'\]", r"--material \1"),
+    (r"(^|: )material is", r"\1--material is"),
+    (r"(^|: )source is", r"\1--source is"),
+    (r"use Magnet for", "use magnet:MX,MY for"),
+    (r"Magnet's M", "The magnetisation"),
+    (r", or pass (columns|decimal)=.*?\.$|, or the order of columns=\.", "."),
+    (
+        r"; give an absolute tolerance, such as atol=[^ ]*\d",
+        "; a case file can give it an absolute tolerance",
+    ),
+)
+KEYS: Spelling = (
+    (r"\bcurved=True", "geometry.curved = true"),
+    (r"\b(order|max_elements)=([\d,]*\d)", r"solver.\1 = \2"),
+    (rf"{_LEAD}(scale|size)(?= must | is for |[.,] |\.$)", r"\1geometry.\2"),
+    (r"raise it, or the order", "raise it, or solver.order"),
+    (r"misses rtol=\{.*?\}( with atol=\{.*?\})?:", "misses the accuracy asked for:"),
+    (r"atol=\{'(.*?)': (.*?)\}", r"results.\1.atol = \2"),
+    (r"\brtol=", "solver.rtol = "),
+    (r"(fembem_uzawa\.)?\bAIR\b", '"air"'),
+    (r"\bmaterial\['(.*?)'\]", r"materials.\1"),
+    (r"\bcoils\['(.*?)'\]", r"coils.\1"),
+    (r"use Magnet for", "give a magnetization for"),
+    (r"Magnet's M", "magnetization"),
+    (r"pass (columns|decimal)=", r"give \1 = "),
+    (r"(order of |or )(columns|decimal)=", r"\1\2 = "),
+    (r"give it coils=", "add a table [coils.NAME]"),
+)
+
+
+def respelt(message: object, spelling: Spelling) -> str:
+    text = str(message)
+    for pattern, replacement in spelling:
+        text = re.sub(pattern, replacement, text)
+    return text
