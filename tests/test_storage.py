@@ -53,9 +53,10 @@ def test_format_1_opens_whole():
         assert fb.solve(solution.problem, start=solution, **options).estimate < solution.estimate
 
 
-def test_format_2_opens_whole():
-    """Format 1's problems with AIR and a goal; then closed cores with a coil."""
-    stored = pickle.loads((STORED / "format_2.pickle").read_bytes())
+@pytest.mark.parametrize("number", [2, 3])
+def test_later_formats_open_whole(number):
+    """Format 1's problems with AIR and a goal, and closed cores with a coil. 3 adds curved bodies."""
+    stored = pickle.loads((STORED / f"format_{number}.pickle").read_bytes())
     for solution, values in stored:
         np.testing.assert_allclose(solution.B(values["x"]), values["B"], rtol=1e-4, atol=1e-6)
         np.testing.assert_array_equal(solution.u, values["u"])

@@ -57,6 +57,16 @@ def wound(dim):
     return solution, {"x": x, "B": solution.B(x), "u": solution.u, "phi": solution.phi}
 
 
+def round_body(dim, order):
+    """A curved disc or ball of μ = 4, in which H is 400 or 500 A/m."""
+    mesh = skfem.MeshTri2.init_circle(2) if dim == 2 else skfem.MeshTet2.init_ball(1)
+    problem = fb.Problem(mesh, material=4, applied=fb.uniform_field(1e3 * np.eye(dim)[0]))
+    solution = fb.solve(problem, order=order, rtol=0, max_elements=mesh.nelements + 40)
+    x = np.outer([0.8, 0.6, 0][:dim], [0.3, 0.99, 1.01, 3])
+    return solution, {"x": x, "B": solution.B(x), "u": solution.u, "phi": solution.phi}
+
+
 if __name__ == "__main__":
     with (Path(__file__).parent / f"format_{PICKLE_FORMAT}.pickle").open("xb") as file:
-        pickle.dump([sample(2, 2), sample(3, 1), wound(2), wound(3)], file, protocol=4)
+        samples = [sample(2, 2), sample(3, 1), wound(2), wound(3), sample(3, 2)]
+        pickle.dump([*samples, round_body(2, 3), round_body(3, 3)], file, protocol=4)
