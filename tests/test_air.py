@@ -74,7 +74,7 @@ def test_air_keeps_tags_and_travels():
 @pytest.mark.parametrize(
     "call, message",
     [
-        (lambda p: replace(p, material={"iron": 5}), "missing for 'air'.*AIR.*NAME=air"),
+        (lambda p: replace(p, material={"iron": 5}), "missing for 'air'.*AIR"),
         (lambda p: replace(p, material={"iron": 5, "air": "air"}), "AIR, without quotes"),
         (lambda p: fb.Problem(box(1, 1), material=fb.AIR), "leaves no body"),
         (lambda p: replace(p, source={"air": 1}), "source is given in 'air'"),

@@ -91,7 +91,7 @@ def test_distant_entries_come_from_bempp(monkeypatch):
     assert np.mean(doubled_double[double != 0] == 2 * double[double != 0]) > 0.8
 
 
-@pytest.mark.filterwarnings("ignore::numba.NumbaWarning")
+@pytest.mark.filterwarnings("ignore::numba.NumbaWarning", "ignore::numba.NumbaPerformanceWarning")
 def test_linear_densities_agree_with_bempps_own_assembly():
     """Its touching pairs too, with fine rules. It has discontinuous linears, but no quadratics."""
     api, linear = bempp_api(), box(2)

@@ -44,11 +44,9 @@ results = ["out.csv", "out.json"]
 
 def write(path, mesh):
     kind = {3: "triangle", 4: "tetra", 6: "triangle6", 10: "tetra10"}[len(mesh.dofs.element_dofs)]
-    subdomains = mesh.subdomains or {"core": np.arange(mesh.nelements)}
-    marks = {
-        f"skfem:s:{name}": [np.isin(range(mesh.nelements), own).astype(int)]
-        for name, own in subdomains.items()
-    }
+    cells = np.arange(mesh.nelements)
+    subdomains = mesh.subdomains or {"core": cells}
+    marks = {f"skfem:s:{name}": [np.isin(cells, cells[own]).astype(int)] for name, own in subdomains.items()}
     points = np.pad(mesh.p.T, [(0, 0), (0, 3 - len(mesh.p))])
     meshio.write(path, meshio.Mesh(points, [(kind, mesh.dofs.element_dofs.T)], cell_data=marks))
 
@@ -218,7 +216,7 @@ def test_coils_in_space(run, job):
         results.B.B = [0, 0, 0.1]
         [coils.ring]
         shape = "circular"
-        radii = [0.0999, 0.1001]
+        radii = [0.0499, 0.0501]
         length = 2e-4
         current = 1
         turns = 2
@@ -230,7 +228,7 @@ def test_coils_in_space(run, job):
         wire_radius = 1e-3
         current = 10"""
     )
-    assert_allclose(np.divide(results(job)[0]["B"], MU_0), [10, 0, 10 * 2**0.5 / np.pi], atol=0.02)
+    assert_allclose(np.divide(results(job)[0]["B"], MU_0), [20, 0, 10 * 2**0.5 / np.pi], atol=0.02)
 
 
 def test_without_results_it_reports_the_means(run):
@@ -240,7 +238,7 @@ def test_without_results_it_reports_the_means(run):
 
 def test_a_run_that_falls_short_says_so_and_the_sweep_goes_on(run, job):
     limits = (
-        '[solver]\norder = 1\nmax_elements = 100\n[sweep]\nkey = "results.inside.rtol"\nvalues = [1e-7, 0.5]'
+        '[solver]\norder = 1\nmax_elements = 100\n[sweep]\nkey = "results.inside.rtol"\nvalues = [1e-7, 2]'
     )
     out, err = run(CASE.replace("dipole_moment = true", "mean_H = true\nrtol = 0.5") + limits, status=1)
     assert "solver.max_elements = 100 allows no finer mesh" in err and out.count("(not converged)") == 2

@@ -161,7 +161,7 @@ def test_results_are_written_when_not_converged(command):
         "solve square.vtu --material 9 --field 1 0 --max-elements 2e1 --output a.vtu", status=1
     )
     assert "not converged" in out
-    assert re.fullmatch(r"fembem-uzawa: warning: .*max_elements=20.*\n", err)
+    assert re.fullmatch(r"fembem-uzawa: warning: .*--max-elements 20.*\n", err)
     assert 8 <= len(meshio.read("a.vtu").cells[0]) <= 20
 
 
@@ -171,7 +171,7 @@ def test_running_to_a_size_is_a_success(command):
 
 def test_divergence(command):
     _, err = command("example lshape --alpha 50", status=1)
-    assert re.fullmatch(r"fembem-uzawa: error: .*Reduce alpha.*\n", err)
+    assert re.fullmatch(r"fembem-uzawa: error: .*Reduce --alpha.*\n", err)
 
 
 def test_a_problem_without_a_field_is_pointed_out(command):

@@ -13,7 +13,9 @@ from meshes import box
 
 import fembem_uzawa as fb
 from fembem_uzawa import memory
+from fembem_uzawa.bem.backends import kernels_for
 from fembem_uzawa.bem.surface import bempp
+from fembem_uzawa.iteration.budget import Budget, OutOfMemory
 
 SQUARE = fb.Problem(box(1, 1), material=10, applied=fb.uniform_field([1, 0]))
 
@@ -34,11 +36,24 @@ def test_lack_of_memory_ends_the_run_with_its_last_result(monkeypatch):
 
 
 def test_mesh_that_cannot_fit_is_refused(monkeypatch):
-    monkeypatch.setattr(memory, "available_bytes", lambda: 1e9)
+    monkeypatch.setattr(memory, "available_bytes", lambda: 0.4e9)
     ticks = np.linspace(0, 1, 81)
     plate = skfem.MeshTet.init_tensor(ticks, ticks, np.array([0, 0.0125]))
-    with pytest.raises(fb.InputError, match=r"26,240 boundary facets need \d\.\d+ GB"):
+    with pytest.raises(fb.InputError, match=r"26,240 boundary facets need 0\.\d+ GB"):
         fb.solve(fb.Problem(plate, source=1))
+
+
+def test_the_guard_credits_what_the_coarse_mesh_will_free(monkeypatch):
+    """A machine that has a fifth more than the fine mesh needs, most of which the coarse one still holds."""
+    coarse = fb.Problem(box(1, 1, 1, cells=12))._data.first_mesh
+    budget, held = Budget(10**6, 1, kernels_for(3), held_before=0), [0.0]
+    total = 1.2 * budget._bytes(coarse.refined(np.arange(500), 1).fine, coarse)[0]
+    monkeypatch.setattr(memory, "held_bytes", lambda: held[0])
+    monkeypatch.setattr(memory, "available_bytes", lambda: 0.4 * total)
+    with pytest.raises(OutOfMemory):
+        budget.refine(coarse, np.arange(500), 1)
+    held[0] = 0.6 * total
+    assert len(budget.refine(coarse, np.arange(500), 1)) > len(coarse)
 
 
 @pytest.mark.parametrize("order", [1, 3])

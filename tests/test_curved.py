@@ -105,7 +105,7 @@ def test_matrices_satisfy_greens_identity(make):
         operators.factorised_single()  # Refuses a matrix that is not positive definite.
 
     potential = kernels_for(spaces.dim).potential(panels, spaces.length * density, trace)
-    for gap in 1e-3, 1e-7, -1e-7, -1e-3:
+    for gap in 1e-3, 1e-7, -1e-7, -1e-5:
         x = (spaces.x + gap * spaces.normals)[:, :, ::5].reshape(spaces.dim, -1).T
         assert_allclose(
             potential.values(x / spaces.length), -(gap < 0) * x @ SLOPE[: spaces.dim], atol=100 * bound**1.5

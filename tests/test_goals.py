@@ -239,3 +239,17 @@ def test_goal_shows_everywhere(tmp_path, capfd):
 def test_bad_goals(options, message):
     with pytest.raises(fb.InputError, match=message):
         fb.solve(SQUARE, rtol=1e-4, **options)
+
+
+def test_each_entry_may_have_its_own_rtol():
+    problem = fb.Problem(box(1, 1), material=10, applied=fb.uniform_field([1, 0]))
+
+    def goal(solution):
+        return {"moment": solution.dipole_moment[0], "near the corner": solution.H([0.499, 0.499])[0]}
+
+    solution = fb.solve(problem, goal=goal, rtol={"moment": 1e-4, "near the corner": 0.3})
+    shares = {key: solution.goal_error[key] / abs(value) for key, value in solution.goal.items()}
+    assert solution.converged and shares["moment"] <= 1e-4 < shares["near the corner"] <= 0.3
+    assert solution.goal["moment"] == pytest.approx(1.734087, rel=1e-4)
+    with pytest.raises(fb.InputError, match="momnet"):
+        fb.solve(problem, goal=goal, rtol={"momnet": 1e-4})

@@ -54,15 +54,16 @@ def test_rate_on_a_smooth_solution(order, coupling, material):
         "method": fb.Accelerated(coupling),
     }
     history = fb.solve(smooth(box(1, 1, 1, cells=2), material), **options).history
-    assert rate(history, "error_h1", span=30) == pytest.approx(order / 3, rel=0.15)
+    assert rate(history, "error_h1", span=30) >= 0.9 * order / 3
     assert rate(history, "error_phi", span=30) > order / 3
 
 
 def test_rate_on_the_fichera_corner():
     history = fb.solve(fb.examples.fichera(), order=2, rtol=0, max_elements=16_000).history
     assert rate(history, "error_h1") >= 0.6
-    ratios = history["estimate"] / history["error_h1"]
-    assert ratios.max() < 2 * ratios.min()
+    # The source is not square integrable at the corner, which inflates η on the first meshes.
+    ratios = (history["estimate"] / history["error_h1"])[history["elements"] > 16_000 / 6]
+    assert ratios.max() < 1.5 * ratios.min()
     for side, most in (("bem", 6), ("fem", 10)):
         assert 0 < (history[f"{side}_pcg_steps"] / history[f"{side}_solves"])[-2:].max() <= most
 

@@ -39,9 +39,11 @@ turns = st.tuples(*[st.floats(-3, 3)] * 3)
 shifts = st.tuples(*[st.floats(-1e3, 1e3)] * 3)
 
 
-def gauss_points(corners, count):
-    """Barycentric coordinates, points (panels, count², 3) and weights of a plain product rule."""
+def gauss_points(corners, count, graded=False):
+    """Barycentric coordinates, points (panels, count², 3) and weights of a product rule."""
     nodes, weights = np.polynomial.legendre.leggauss(count)
+    for _ in range(2 * graded):  # Towards both ends.
+        nodes, weights = (3 * nodes - nodes**3) / 2, weights * 1.5 * (1 - nodes**2)
     u, v = (grid.ravel() for grid in np.meshgrid((1 + nodes) / 2, (1 + nodes) / 2))
     hats = np.column_stack([u, (1 - u) * v, (1 - u) * (1 - v)])
     doubled = np.linalg.norm(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]), axis=1)
@@ -155,7 +157,7 @@ def test_entries_of_touching_triangles_match_quadrature(other, order):
         outer_points, outer_weights[:, None] * element.densities_at(hats.T), shares, strict=True
     ):
         halves = np.array([[[1 - share, share, 0], corner, [0, 0, 1]] for corner in np.eye(3)[:2]])
-        inner_hats, y, weights = gauss_points(halves @ trial, 30)
+        inner_hats, y, weights = gauss_points(halves @ trial, 40, graded=True)
         local, gaps = (inner_hats @ halves).reshape(-1, 3).T, x - y.reshape(-1, 3)
         r = np.linalg.norm(gaps, axis=1)
         exact[0][:] += np.outer(weighted, weights.ravel() / r @ element.densities_at(local))

@@ -17,8 +17,8 @@ ELEMENT_BYTES = {
     (2, 3): 12_000,
     (2, 4): 21_000,
     (3, 1): 3_700,
-    (3, 2): 15_000,
-    (3, 3): 50_000,
+    (3, 2): 16_000,
+    (3, 3): 42_000,
 }
 # The rest of the free memory is left for bempp-cl's workspace, and for the errors of these figures.
 USABLE_SHARE = 0.9

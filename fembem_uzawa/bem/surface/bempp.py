@@ -20,8 +20,8 @@ from .bempp_import import bempp_api
 from .clusters import ClusterTree
 from .fields import Layers, SurfacePotential, residual_squares
 from .geometry import GAUSS_DEGREE, Records, measure
-from .storage import is_computed, mirror
 from .surface_kernels import CompiledKernels
+from .symmetry import is_computed, mirror
 from .tiles import store_tile
 
 # Panels on each side of a tile. Its four float64 values per pair take 32 MB.

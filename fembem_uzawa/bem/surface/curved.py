@@ -28,7 +28,8 @@ MOST_STEPS = 12
 def _graded_rules() -> tuple[Floats, Floats]:
     """Row k has Gauss's rule for t = 2⁻ᵏ sinh s on [0, 1], which suits a singularity 2⁻ᵏ away from 0."""
     spans = np.arcsinh(2.0 ** np.arange(DEEPEST + 1))
-    counts = np.ceil(5 + spans).astype(np.int64)
+    # Long spans need more than their share, since short rays see the singularity further from 0.
+    counts = np.ceil(5 + spans + 0.7 * np.maximum(spans - 5, 0)).astype(np.int64)
     rules = np.zeros((len(spans), 2, counts.max()))
     for level, (span, count) in enumerate(zip(spans, counts, strict=True)):
         nodes, weights = np.polynomial.legendre.leggauss(count)

@@ -11,7 +11,7 @@ from .geometry import FINE_DEGREE, Records
 from .moments import TABLE
 from .outer import PAIR
 from .pairs import close_pair
-from .storage import is_computed
+from .symmetry import is_computed
 from .vectors import dot, minus, times, vector
 
 _LOCAL, _WEIGHTS = quadrature(2, FINE_DEGREE[1])

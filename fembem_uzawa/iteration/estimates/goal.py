@@ -21,6 +21,9 @@ FIRST_CONSTANT, LEAST_CONSTANT = {2: 0.8, 3: 0.6}, {2: 0.25, 3: 0.18}
 POINTWISE_SHARE = 0.5
 # Fitted, by dimension: the constant used, over the largest one measured. High orders converge less evenly.
 SAFETY = {2: 3.0, 3: 1.8}
+# On the first meshes the bound falls faster than the error, which lingers at edges and corners. So the factor
+# is the first of these, until the bound has fallen by the second.
+EARLY_SAFETY, SETTLED = 3.0, 30.0
 # Fitted. A bar that is the share s of the goal's magnitude grows by the factor 1 + CAUTION s, up to 2.
 CAUTION = 3.0
 # Fitted: the weight of saturated tips, which the tangent does not know of.
@@ -106,7 +109,9 @@ def _constant(now: _Record, earlier: list[_Record], share: float, dim: int) -> f
         for record in coarser
         if record.bound <= high or record is coarser[-1]
     )
-    return max(SAFETY[dim] * measured, share * LEAST_CONSTANT[dim])
+    safety = SAFETY[dim] if coarser[0].bound > SETTLED * now.bound else EARLY_SAFETY
+    least = LEAST_CONSTANT if len(earlier) > 1 else FIRST_CONSTANT  # A single change may be small by chance.
+    return max(safety * measured, share * least[dim])
 
 
 def _squares(norms: Norms, indicators: Indicators) -> Floats:

@@ -63,8 +63,8 @@ def _parts(shape: Any) -> tuple[list[Any], int]:
     for face in (face for face in faces if face not in enclosing):
         raise Refusal(
             f"The face {f'{face.name!r} ' if face.name else ''}at {_place(face)} is part of an open shell, "
-            "not of "
-            "a solid. Sew the faces into a solid, or remove them. A 2D model must lie in the plane z = 0."
+            "not of a solid. Sew the faces into a solid, or remove them. A 2D model must lie in the plane "
+            "z = 0."
         )
     return [solid if solid.mass > 0 else solid.Reversed() for solid in solids], 3
 
@@ -91,8 +91,7 @@ def _narrowest_gaps(parts: list[Any], names: list[str], dim: int, back: Any) -> 
             if piece.mass > OVERLAP * min(parts[i].mass, parts[j].mass):
                 raise Refusal(
                     f"The parts {names[i]!r} and {names[j]!r} overlap at {_place(back(piece))}. Subtract one "
-                    "from "
-                    "the other, or fuse them."
+                    "from the other, or fuse them."
                 )
     return gaps
 

@@ -53,8 +53,7 @@ def meshed(model: Model, size: float | None) -> RawMesh:
         fineness *= growth
     raise InputError(
         f"No mesh of the model was found in {MOST_ATTEMPTS} attempts. In the last, {fault}. Give a smaller "
-        "size, "
-        "remove the model's tiniest features, or mesh it with another program."
+        "size, remove the model's tiniest features, or mesh it with another program."
     )
 
 
