@@ -21,9 +21,9 @@ FIRST_CONSTANT, LEAST_CONSTANT = {2: 0.8, 3: 0.6}, {2: 0.25, 3: 0.18}
 POINTWISE_SHARE = 0.5
 # Fitted, by dimension: the constant used, over the largest one measured. High orders converge less evenly.
 SAFETY = {2: 3.0, 3: 1.8}
-# On the first meshes the bound falls faster than the error, which lingers at edges and corners. So the factor
-# is the first of these, until the bound has fallen by the second.
-EARLY_SAFETY, SETTLED = 3.0, 30.0
+# Fitted. Where z is like u, as for an inductance, the error is one of energy, and none of it cancels. So the
+# constant is at least this, times the squared cosine between their indicators.
+ALIGNED_CONSTANT = 0.7
 # Fitted. A bar that is the share s of the goal's magnitude grows by the factor 1 + CAUTION s, up to 2.
 CAUTION = 3.0
 # Fitted: the weight of saturated tips, which the tangent does not know of.
@@ -83,7 +83,9 @@ class ErrorBar:
             duals.append(found)
             reductions.append(reduction)
         self._reduction = min(reductions)
-        products = np.sqrt(primal * sum(_squares(norms, found.indicators) for found in duals))
+        squares = np.sum([0 * primal, *(_squares(norms, found.indicators) for found in duals)], axis=0)
+        products = np.sqrt(primal * squares)
+        cosine = float(products.sum() / (np.sqrt(primal.sum()) * np.sqrt(squares.sum()) or 1.0))
         shares: Floats = np.bincount(np.r_[: len(mesh), mesh.boundary.facets.elements], products)
         shares = shares + TIP_WEIGHT * dual.tip_moments * np.sqrt(sum(found.flux**2 for found in duals))
         magnitude = float(np.linalg.norm([found.magnitude for found in duals]))
@@ -91,7 +93,8 @@ class ErrorBar:
         of_integrals = max(QUADRATURE_ERROR[mesh.dim], norms.level.exterior.accuracy) * magnitude
         now = _Record(value, float(shares.sum()), algebraic + quadrature_error + of_integrals)
         share = POINTWISE_SHARE if any(found.pointwise for found in duals) else 1.0
-        error = _constant(now, self.records, share, mesh.dim) * now.bound
+        constant = max(_constant(now, self.records, share, mesh.dim), share * ALIGNED_CONSTANT * cosine**2)
+        error = constant * now.bound
         error = error * min(1 + CAUTION * error / (magnitude or np.inf), 2.0) + now.noise
         self.records.append(now)
         return Bar(error, algebraic, magnitude, shares)
@@ -109,9 +112,8 @@ def _constant(now: _Record, earlier: list[_Record], share: float, dim: int) -> f
         for record in coarser
         if record.bound <= high or record is coarser[-1]
     )
-    safety = SAFETY[dim] if coarser[0].bound > SETTLED * now.bound else EARLY_SAFETY
     least = LEAST_CONSTANT if len(earlier) > 1 else FIRST_CONSTANT  # A single change may be small by chance.
-    return max(safety * measured, share * least[dim])
+    return max(SAFETY[dim] * measured, share * least[dim])
 
 
 def _squares(norms: Norms, indicators: Indicators) -> Floats:
