@@ -106,6 +106,7 @@ def test_a_step_file_states_its_unit(step):
 
 def test_brep_with_a_size_or_straightened(tmp_path):
     cylinder(5, 0, 4).WriteBrep(str(tmp_path / "pill.brep"))
+    (tmp_path / "pill.brep").write_bytes((tmp_path / "pill.brep").read_bytes().replace(b"\n", b" \r\n"))
     with pytest.warns(UserWarning, match="straightened"):
         mesh = fb.load_mesh(tmp_path / "pill.brep", 1e-3, curved=False, size=1e-3)
     assert type(mesh) is skfem.MeshTet and volumes(mesh) == {"1": pytest.approx(np.pi * 1e-7, rel=0.01)}

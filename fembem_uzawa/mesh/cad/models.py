@@ -45,7 +45,7 @@ def model_of(source: Any) -> Model | None:
             raise cut_off("it has no END-ISO-10303-21")
         return Model("step", content[max(content.find(b"ISO-10303-21"), 0) :], MILLIMETRE)
     if suffix in (".brep", ".brp") or b"CASCADE Topology" in content[:HEAD]:
-        return Model("brep", content.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n"))
+        return Model("brep", re.sub(rb" *(\r\n?|\n)", b"\n", content.removeprefix(b"\xef\xbb\xbf")))
     corners = _stl_triangles(content) if suffix == ".stl" else np.empty((0, 3, 3))
     if not corners.size or (extents := np.ptp(corners, axis=(0, 1))).min() <= PLANE * extents.max():
         return None
