@@ -141,10 +141,10 @@ def test_the_papers_method(command, adaptive):
 
 
 def test_team_problems_print_measured_values(command):
-    out, _ = command("example team20 --rtol 0 --max-elements 1 --plot team20.png")
+    out, _ = command("example team20 --order 1 --rtol 0 --max-elements 1 --plot team20.png")
     assert numbers(out, "4500")[2] == 75 and numbers(out, "4500")[0] == pytest.approx(75, rel=0.3)
     assert imread("team20.png").std() > 0.1
-    out, _ = command("example team13 --rtol 0 --max-elements 1")
+    out, _ = command("example team13 --order 1 --rtol 0 --max-elements 1")
     assert list(numbers(out, "25 ")[1:3]) == [0.985, 0.995] and numbers(out, "mean deviation")[0] < 10
 
 
