@@ -6,6 +6,7 @@ The unknown is a = A_φ / r, so B = (−r ∂a/∂z, 2a + r ∂a/∂r). The grid
 from itertools import pairwise
 
 import numpy as np
+import scipy.sparse.linalg
 import skfem
 from skfem.helpers import dot
 
@@ -15,7 +16,7 @@ MU_0 = 4e-7 * np.pi
 MM = 1e-3
 # In mm: the box, and the cells at an edge.
 FAR, FINEST = 3e3, 2e-3
-GROWTH = 1.8
+GROWTH = 2.5
 
 
 def _ticks(lines, low):
@@ -38,6 +39,11 @@ def _curl(a, r):
     return np.array([-r * a.grad[1], 2 * a + r * a.grad[0]])
 
 
+def _solve_without_pivoting(matrix, load):
+    options = {"permc_spec": "MMD_AT_PLUS_A", "diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
+    return scipy.sparse.linalg.splu(matrix.tocsc(), **options).solve(load)
+
+
 def _laws(device, x, B):
     """μ₀H = ν B − the magnet's part, and the derivative of ν |B| by |B|."""
     size = np.sqrt(dot(B, B)) + 1e-12
@@ -51,7 +57,7 @@ def _laws(device, x, B):
             slope[own] = MU_0 * np.interp(size[own], table, np.gradient(H, table))
         elif isinstance(material, fb.Magnet):
             nu[own] = slope[own] = 1 / material.permeability
-            fixed[1][own] = MU_0 * material.M[2] / material.permeability
+            fixed[1][own] = MU_0 * material.magnetization[2] / material.permeability
         else:
             nu[own] = slope[own] = 1 / material
     return nu * B - fixed, nu, slope, B / size
@@ -65,15 +71,19 @@ def result(device):
     mesh = skfem.MeshQuad.init_tensor(
         _ticks([0, *rings[:, :2].ravel()], False), _ticks(rings[:, 2:].ravel(), True)
     )
-    basis = skfem.Basis(mesh, skfem.ElementQuad2())
+    basis = skfem.Basis(mesh, skfem.ElementQuadP(4), intorder=9)
     x, outer = (
         np.array(basis.global_coordinates()),
-        basis.get_dofs(lambda x: np.abs(x).max(axis=0) > 0.5 * FAR * MM),
+        basis.get_dofs(lambda x: np.abs(x).max(axis=0) > 0.25 * FAR * MM),
     )
     r, linkage = x[0], np.zeros(basis.N)
     if device.coil:
         density = _inside(x, device.coil) / (_inside(x, device.coil) * basis.dx).sum()
         linkage = skfem.LinearForm(lambda v, _: density * r**2 * v).assemble(basis)
+
+    # A BilinearForm would work out each curl 50 times.
+    curls = np.array([_curl(function, r) for (function,) in basis.basis])
+    rows, columns = np.broadcast_arrays(basis.element_dofs[:, None], basis.element_dofs)
 
     def residual(a):
         H = _laws(device, x, _curl(basis.interpolate(a), r))[0]
@@ -82,12 +92,10 @@ def result(device):
 
     def newton_step(a, load):
         _, nu, slope, along = _laws(device, x, _curl(basis.interpolate(a), r))
-
-        def tangent(u, v, _):
-            u, v = _curl(u, r), _curl(v, r)
-            return r * (nu * dot(u, v) + (slope - nu) * dot(u, along) * dot(v, along))
-
-        return skfem.solve(*skfem.condense(skfem.BilinearForm(tangent).assemble(basis), load, D=outer))
+        responses = r * basis.dx * (nu * curls + (slope - nu) * (curls * along).sum(1, keepdims=True) * along)
+        blocks = np.einsum("idkq,jdkq->ijk", curls, responses, optimize=True)
+        matrix = scipy.sparse.csr_matrix((blocks.ravel(), (rows.ravel(), columns.ravel())))
+        return skfem.solve(*skfem.condense(matrix, load, D=outer), solver=_solve_without_pivoting)
 
     a, first = np.zeros(basis.N), None
     for _ in range(60):
@@ -110,8 +118,9 @@ def _force(basis, B, ring, rings):
     _, radius, bottom, top = ring
     lines = rings[:, 2:].ravel()
     width = 0.5 * np.abs(lines[(lines < bottom) | (lines > top), None] - [bottom, top]).min()
-    r, z = basis.doflocs / MM
+    quadratic = basis.with_element(skfem.ElementQuad2())
+    r, z = quadratic.doflocs / MM
     distance = np.maximum.reduce([r - radius, bottom - z, z - top])
-    slopes = basis.interpolate(np.clip(1.2 - 1.2 * distance / width, 0, 1)).grad
+    slopes = quadratic.interpolate(np.clip(1.2 - 1.2 * distance / width, 0, 1)).grad
     stress = (B[1] * dot(B, slopes) - dot(B, B) * slopes[1] / 2) / MU_0
     return -2 * np.pi * (stress * basis.global_coordinates()[0] * basis.dx).sum()

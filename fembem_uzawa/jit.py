@@ -42,11 +42,14 @@ def _stamp_of_sources() -> str:
 
 
 def _compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+    # No kernel is called through a C pointer, and the wrappers for that take time to compile.
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+
     def compile_lazily(function: Callable[..., Any]) -> Any:
         try:
-            compiled = numba.njit(function, cache=True, nogil=True, error_model="numpy", **options)
+            compiled = numba.njit(function, cache=True, **options)
         except RuntimeError:  # Neither the package's folder nor the user's cache is writable.
-            return numba.njit(function, nogil=True, error_model="numpy", **options)
+            return numba.njit(function, **options)
         # numba stamps its cache with the kernel's own file alone, and would miss a change to those it calls.
         if stored := getattr(getattr(compiled, "_cache", None), "_cache_file", None):
             stored._source_stamp = (stored._source_stamp, _stamp_of_sources())

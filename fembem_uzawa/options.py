@@ -25,6 +25,8 @@ GOAL_RTOL = 1e-2
 MAX_ELEMENTS = {2: 2_000_000, 3: 200_000}
 # By dimension: for a goal, cubic elements overtake quadratic ones below this rtol.
 CUBIC_BELOW = {2: 1e-3, 3: 6e-3}
+# The same for curved faces, whose close pairs cost much at any order.
+CURVED_CUBIC_BELOW = {2: 1e-3, 3: 3e-2}
 # A goal gets no order whose limit is less than this many times the first mesh.
 ROOM_TO_REFINE = 4
 
@@ -64,7 +66,8 @@ def checked_options(
     if order is None:
         elements = len(start._fields.mesh) if start else data.mesh.t.shape[1]
         free = goal and isinstance(method, Accelerated) and (data.dim, backend) != (3, "bempp")
-        order = _order_for(data.dim, rtol, elements) if free else 1
+        cubic_below = CURVED_CUBIC_BELOW if data.first_mesh.boundary.curvature else CUBIC_BELOW
+        order = _affordable_order(data.dim, 3 if rtol < cubic_below[data.dim] else 2, elements) if free else 1
     if not isinstance(order, Real) or (data.dim, order) not in ELEMENTS:
         cure = f"1 to {max(p for dim, p in ELEMENTS if dim == data.dim)}"
         raise InputError(f"order={order!r} is not available in {data.dim}D. Use {cure}.")
@@ -114,8 +117,7 @@ def _takes_a_solution(goal: Any) -> bool:
     return True
 
 
-def _order_for(dim: int, rtol: float, elements: int) -> int:
-    best = 3 if rtol < CUBIC_BELOW[dim] else 2
+def _affordable_order(dim: int, best: int, elements: int) -> int:
     fitting = (
         p
         for p in range(best, 1, -1)
