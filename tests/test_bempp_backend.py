@@ -3,10 +3,12 @@
 import os
 import subprocess
 import sys
+import warnings
 
 import numpy as np
 import pytest
 import surfaces
+from numba import NumbaWarning
 from numpy.testing import assert_allclose
 from surfaces import HARD, assembled, box, moved, plate
 
@@ -91,7 +93,6 @@ def test_distant_entries_come_from_bempp(monkeypatch):
     assert np.mean(doubled_double[double != 0] == 2 * double[double != 0]) > 0.8
 
 
-@pytest.mark.filterwarnings("ignore::numba.NumbaWarning", "ignore::numba.NumbaPerformanceWarning")
 def test_linear_densities_agree_with_bempps_own_assembly():
     """Its touching pairs too, with fine rules. It has discontinuous linears, but no quadratics."""
     api, linear = bempp_api(), box(2)
@@ -100,13 +101,12 @@ def test_linear_densities_agree_with_bempps_own_assembly():
     parameters = api.DefaultParameters()
     parameters.quadrature.regular, parameters.quadrature.singular = 12, 10
     options = {"assembler": "dense", "device_interface": "numba"}
-    theirs = [
-        operator(space, space, space, parameters, **options).weak_form().to_dense()
-        for operator in (
-            api.operators.boundary.laplace.single_layer,
-            api.operators.boundary.laplace.double_layer,
-        )
-    ]
+    laplace = api.operators.boundary.laplace
+    with warnings.catch_warnings(action="ignore", category=NumbaWarning):
+        theirs = [
+            operator(space, space, space, parameters, **options).weak_form().to_dense()
+            for operator in (laplace.single_layer, laplace.double_layer)
+        ]
     hats = np.kron(np.eye(len(linear.nodes)), element.project(element.rule))
     traces = np.zeros((len(panels.points), len(linear.points)))
     traces[panels.nodes[:, :, None], linear.nodes[:, None]] = element.nodes.T
