@@ -5,7 +5,6 @@ from skfem.element import ElementH1
 from skfem.refdom import RefTet
 
 from ..arrays import Floats
-from ..polynomials import Fit
 
 _CORNERS = np.eye(4)
 _NODES = np.array(
@@ -19,7 +18,7 @@ _NODES = np.array(
         *(_CORNERS[facet].mean(axis=0) for facet in RefTet.facets),
     ]
 )
-_SHAPES = Fit(3, _NODES.T)
+_THIRDS = np.rint(3 * _NODES).astype(int)
 
 
 class ElementTetP3(ElementH1):
@@ -30,5 +29,13 @@ class ElementTetP3(ElementH1):
     doflocs, refdom = _NODES[:, 1:], RefTet
 
     def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
+        """The product of (3λ − j) / (j + 1), over each barycentric λ and each j below 3λ at the node."""
         local = np.concatenate([1 - X.sum(axis=0, keepdims=True), X])
-        return _SHAPES.values(local)[..., i], _SHAPES.derivatives(local)[..., i]
+        value, slopes = np.ones(X.shape[1:]), np.zeros(local.shape)
+        for k, thirds in enumerate(_THIRDS[i]):
+            for j in range(thirds):
+                factor = (3 * local[k] - j) / (j + 1)
+                slopes *= factor
+                slopes[k] += 3 * value / (j + 1)
+                value *= factor
+        return value, slopes[1:] - slopes[0]
