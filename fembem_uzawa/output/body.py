@@ -70,7 +70,7 @@ def plot_surface(fields: Fields, *, ax: Any = None, quantity: str = "flux") -> A
     )
     _draw_coils(ax, fields)
     frame_space(ax, *extent(fields), style.length_unit)
-    add_colour_bar(ax, surface, shown, style.label, shrink=0.7)
+    add_colour_bar(ax, surface, shown, style.label, shrink=0.7, pad=0.12)
     return ax
 
 

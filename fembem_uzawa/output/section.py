@@ -70,8 +70,10 @@ def section_of(fields: Fields, plane: Any) -> Section:
         return areas[(lows <= at) & (at < highs)].sum()
 
     if height is None:
+        # Rounded, since the vertices of a round body are not quite symmetric.
+        heights = list(np.round(bottom + np.array(HEIGHTS) * extent, 3 - int(np.floor(np.log10(extent)))))
         # The middle of the largest element is sure to be in the body.
-        heights = [*(bottom + share * extent for share in HEIGHTS), (lows + highs)[areas.argmax()] / 2]
+        heights.append((lows + highs)[areas.argmax()] / 2)
         enough = LARGE_CUT * max(map(cut_area, heights))
         height = next(at for at in heights if cut_area(at) >= enough)
     height = finite_number(height, "plane's coordinate")
