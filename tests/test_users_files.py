@@ -6,6 +6,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import meshio
 import numpy as np
 import pytest
 import skfem
@@ -208,16 +209,17 @@ def test_models_of_another_problem_get_a_warning(name, content, caveat, saved):
     ).boundaries
 
 
-def test_reading_on_threads_leaves_streams_and_warnings_alone():
+def test_reading_on_threads_leaves_streams_and_warnings_alone(tmp_path):
+    meshio.write(tmp_path / "one.vtu", meshio.Mesh(np.eye(4, 3), [("tetra", [[0, 1, 2, 3]])]))
     before = sys.stdout, sys.stderr, list(warnings.filters)
     seen = set()
 
     def load(_):
         seen.add((sys.stdout, sys.stderr))
-        return fb.load_mesh(INPUTS / "names.vtu").nelements
+        return fb.load_mesh(tmp_path / "one.vtu").nelements
 
     with ThreadPoolExecutor(4) as pool:
-        assert set(pool.map(load, range(200))) == {2}
+        assert set(pool.map(load, range(200))) == {1}
     assert (sys.stdout, sys.stderr, warnings.filters) == before and seen == {before[:2]}
 
 
