@@ -16,11 +16,11 @@ from .indicators import Indicators
 from .norms import Norms
 
 # Fitted, by dimension: the constant until the changes have measured it, and the least one afterwards.
-FIRST_CONSTANT, LEAST_CONSTANT = {2: 0.8, 3: 0.6}, {2: 0.25, 3: 0.18}
+FIRST_CONSTANT, LEAST_CONSTANT = {2: 0.7, 3: 0.6}, {2: 0.22, 3: 0.18}
 # Fitted. Around a point in or next to the body the terms of the error have either sign, which lowers both.
 POINTWISE_SHARE = 0.5
 # Fitted, by dimension: the constant used, over the largest one measured. High orders converge less evenly.
-SAFETY = {2: 3.0, 3: 1.8}
+SAFETY = {2: 2.7, 3: 1.8}
 # Fitted. Where z is like u, as for an inductance, the error is one of energy, and none of it cancels. So the
 # constant is at least this, times the squared cosine between their indicators.
 ALIGNED_CONSTANT = 0.7
