@@ -29,7 +29,10 @@ class ElementTetP3(ElementH1):
     doflocs, refdom = _NODES[:, 1:], RefTet
 
     def lbasis(self, X: Floats, i: int) -> tuple[Floats, Floats]:
-        """The product of (3λ − j) / (j + 1), over each barycentric λ and each j below 3λ at the node."""
+        """∏ₖ ∏_{j < mₖ} (3λₖ − j) / (j + 1), for the node with the barycentric coordinates λₖ = mₖ/3.
+
+        scikit-fem asks for one function at a time, and `Fit` would compute all twenty for each.
+        """
         local = np.concatenate([1 - X.sum(axis=0, keepdims=True), X])
         value, slopes = np.ones(X.shape[1:]), np.zeros(local.shape)
         for k, thirds in enumerate(_THIRDS[i]):
